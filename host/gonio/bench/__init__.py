@@ -1,0 +1,1 @@
+"""Calibrating and diagnosing a board's front end."""

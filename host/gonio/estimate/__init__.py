@@ -1,0 +1,1 @@
+"""From phases to bearings, and calibration from known directions."""

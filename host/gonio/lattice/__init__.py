@@ -1,0 +1,1 @@
+"""Integer and lattice mathematics. No I/O."""

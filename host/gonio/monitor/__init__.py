@@ -1,0 +1,1 @@
+"""Showing bearings: terminal, browser and mapping programs."""

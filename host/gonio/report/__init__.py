@@ -1,0 +1,1 @@
+"""What gonio design writes besides the tables."""

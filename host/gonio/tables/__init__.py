@@ -1,0 +1,1 @@
+"""An array's tables: what they hold, what follows from them, and their file."""

@@ -1,0 +1,92 @@
+"""The fixed-point kernel: phases in, direction cosines and confidence out, with no allocation."""
+
+import sys
+from array import array
+
+from .blob import BlobError
+from .codegen import TABLE_BIAS, KernelWriter
+from .fixed import COSINE_BITS, MAX_SCALE, TURN, Slots, rows
+from .layout import MAX_BOARD_PAIRS
+from .overflow import find_overflow
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from .blob import Fields
+
+VIPER = "@micropython.viper\n"
+_ONE = 1 << COSINE_BITS
+
+
+def _compile(name: str, source: str) -> "tuple[Callable[[array[int], array[int]], None], bool]":
+    """The function, and whether it is machine code."""
+    scope: dict[str, Any] = {"ptr16": None, "ptr32": None}
+    if sys.implementation.name == "micropython":
+        try:
+            exec(VIPER + source, scope)
+            return scope[name], True
+        except SyntaxError:  # this interpreter has no native emitter
+            pass
+    exec(source, scope)
+    return scope[name], False
+
+
+class Kernel:
+    """Put a phase per pair (65536 to the turn) at the start of `work`, call `run`, and read `slots`."""
+
+    def __init__(self, fields: "Fields") -> None:
+        self.pairs: int = fields["sizes"][1]
+        self.axes: int = fields["sizes"][2]
+        if self.pairs > MAX_BOARD_PAIRS:
+            raise BlobError(f"too large: {self.pairs} pairs, and the kernel takes {MAX_BOARD_PAIRS}")
+        overflowing = find_overflow(fields)
+        if overflowing:
+            raise BlobError(f"unsafe: its {overflowing} could overflow 32 bits")
+        self._fields = fields
+        self.slots = Slots(fields)
+        self.work = array("i", [0] * self.slots.count)
+        self.steps = self._step_table()
+        writer = KernelWriter(fields)
+        self.solve, self.native = _compile("solve", writer.solve())
+        self.judge, _ = _compile("judge", writer.judge())
+        self.design_millihz: int = fields["frequency_millihz"][0]
+        widest = max([sum([abs(value) for value in row]) for row in rows(fields["scale"], self.axes)])
+        self.lowest_millihz: int = self.design_millihz * widest // MAX_SCALE + 1
+        self.tune(self.design_millihz)
+
+    def run(self) -> None:
+        self.solve(self.work, self.steps)
+        self.judge(self.work, self.steps)
+
+    def tune(self, millihz: int) -> None:
+        """Sets the offsets, scale and field of view for a frequency of `lowest_millihz` or more."""
+        fields, work, slots, design = self._fields, self.work, self.slots, self.design_millihz
+        for pair in range(self.pairs):
+            drift = fields["offset_slopes"][pair] * (millihz - design) // design
+            work[slots.offsets + pair] = (fields["offsets"][pair] + drift) % TURN
+        if self.axes == 3:  # a 3-D fix measures the frequency itself
+            millihz = design
+        for index, value in enumerate(fields["scale"]):
+            work[slots.scale + index] = value * design // millihz
+        widest_margin = 0
+        for axis, (edge, margin) in enumerate(rows(fields["field"], 2)):
+            margin = min(margin * design // millihz, 2 * _ONE)
+            work[slots.limits + axis] = min(edge, _ONE) + margin
+            widest_margin = max(widest_margin, margin)
+        work[slots.most_radius] = ((_ONE + widest_margin) >> 8) ** 2
+        work[slots.least_radius] = (min(widest_margin, _ONE // 2) >> 8) ** 2 if self.axes == 3 else 0
+
+    def _step_table(self) -> "array[int]":
+        fields = self._fields
+        residuals = fields["sizes"][3]
+        table = array("H")
+        for index in range(fields["sizes"][4]):
+            for name in ("step_normals", "steps"):
+                for value in fields[name][index * residuals : (index + 1) * residuals]:
+                    table.append(value + TABLE_BIAS)
+            table.append(fields["step_odds"][2 * index])
+            table.append(fields["step_odds"][2 * index + 1])
+        table.append(0)  # viper needs a buffer even with no steps
+        return table
