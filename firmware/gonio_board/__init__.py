@@ -1,0 +1,1 @@
+"""The parts of the firmware. None of them knows whether its board is real."""

@@ -1,0 +1,40 @@
+"""Bearings as CSV text."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gonio.estimate.bearings import Bearings
+
+_DECIMALS = {"ux": 7, "uy": 7, "uz": 7, "confidence": 5, "frequency_hz": 3, "time_s": 6, "unix_time_s": 6}
+_COUNTS = ("valid", "signal", "seq", "lost", "level_percent", "averaged")
+
+
+def decimals(name: str) -> int:
+    return 0 if name in _COUNTS else _DECIMALS.get(name, 5)
+
+
+def rounded(name: str, value: Any) -> float | int | None:
+    """Rounding must not carry an angle out of its range."""
+    if value is None or not math.isfinite(value):
+        return None
+    if name in _COUNTS:
+        return int(value)
+    number: float = round(value, decimals(name)) + 0.0
+    return 180.0 if (name, number) == ("az_deg", -180) else number % 360 if name.endswith("bearing_deg") else number
+
+
+def csv_row(row: dict[str, Any]) -> str:
+    numbers = {name: rounded(name, value) for name, value in row.items()}
+    return ",".join("" if value is None else f"{value:.{decimals(name)}f}" for name, value in numbers.items())
+
+
+def csv_block(bearings: Bearings) -> str:
+    """A line per row. One with no estimate is empty but for `valid`."""
+    columns = bearings.columns()
+    columns["az_deg"] = np.where(bearings.az_deg < -179.999995, 180, bearings.az_deg)
+    values = np.column_stack(list(columns.values()))
+    values[~np.isfinite(bearings.ux), :-1] = np.nan
+    line = ",".join(f"%.{decimals(name)}f" for name in columns) + "\n"
+    return (line * len(values) % tuple(values.ravel().tolist())).replace("nan", "")

@@ -1,0 +1,115 @@
+"""Streams pair phases out of a CSV file, a recording or a .npy file."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gonio.arrays import TAU, Bools, Floats
+from gonio.errors import DataError
+from gonio.estimate.inputs import pair_phases_rad
+from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quantity
+from gonio.files.recording import is_recording
+from gonio.files.table import Column, Table, Warn
+from gonio.files.text import Lines, open_binary
+from gonio.tables.array import Array
+
+MAX_HELD_ROWS = 1_000_000
+_WANTED = "phase_N_deg or pair_I_J_deg columns"
+_NPY_MAGIC = b"\x93NUMPY"
+_LARGEST_PHASE_RAD = 1e12  # beyond it, a double no longer holds the fraction of a turn
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseRows:
+    phases_rad: Floats
+    """(rows, pairs); NaN in a row that cannot be used."""
+    frequency_hz: Floats | None = None
+    signal: Bools | None = None
+    """In a recording, whether the squelch was open."""
+    true_az_deg: Floats | None = None
+    true_el_deg: Floats | None = None
+
+
+def stream_phases(
+    path: Path, array: Array, warn: Warn, antennas: Sequence[int] | None = None, known: bool = False
+) -> Iterator[PhaseRows]:
+    """With `known`, the file must give true directions too."""
+    with open_binary(path) as stream:
+        if stream.peek(6).startswith(_NPY_MAGIC):
+            if known:
+                raise DataError(f"{path} holds no directions; calibration needs a CSV file with true_az_deg")
+            yield from _from_npy(path, array, antennas)
+        else:
+            table = Table(Lines(stream, str(path)), PHASE_NAME.fullmatch, _WANTED, warn)
+            yield from _from_table(table, array, warn, antennas, known)
+
+
+def read_phases(
+    path: Path, array: Array, warn: Warn, antennas: Sequence[int] | None = None, known: bool = False
+) -> PhaseRows:
+    """The whole file at once."""
+    blocks, rows = [], 0
+    for block in stream_phases(path, array, warn, antennas, known):
+        blocks.append(vars(block))
+        rows += len(block.phases_rad)
+        if rows > MAX_HELD_ROWS:
+            raise DataError(f"{path} has more than the {MAX_HELD_ROWS:,} rows that this command can hold")
+    if not rows:
+        raise DataError(f"{path} has no rows of phases")
+    present = [name for name, values in blocks[0].items() if values is not None]
+    return PhaseRows(**{name: np.concatenate([block[name] for block in blocks]) for name in present})
+
+
+def _from_table(
+    table: Table, array: Array, warn: Warn, antennas: Sequence[int] | None, known: bool
+) -> Iterator[PhaseRows]:
+    where = f"{table.name} line {table.header_line}"
+    phases = find_phase_columns(table.names, array, antennas, where, warn)
+    extras: dict[str, tuple[int, float]] = {}
+    if (array.axes < 3 or known) and (found := find_quantity(table.names, "frequency", where)):
+        extras["frequency_hz"] = found
+    for stem in ("true_az", "true_el") if known else ():
+        if found := find_quantity(table.names, stem, where):
+            extras[f"{stem}_deg"] = found[0], np.degrees(found[1])
+        elif stem == "true_az" or array.axes > 1:
+            raise DataError(f"{where}: the header has no {stem}_deg, and calibration needs known directions")
+    table.complete_lines_only = is_recording(table.preamble, table.name)
+    if table.complete_lines_only and "signal" in table.names:
+        extras["signal"] = table.names.index("signal"), 1.0
+    columns = [Column(index) for index in phases.indices + [index for index, _ in extras.values()]]
+    for number, values in enumerate(table.blocks(columns)):
+        given, rest = values[:, : len(phases.indices)], values[:, len(phases.indices) :]
+        if number == 0 and phases.in_degrees and _look_like_radians(given):
+            warn(f"{table.name}: every phase is within ±2π; if they are radians, end the columns' names in _rad")
+        named = {name: column * extras[name][1] for name, column in zip(extras, rest.T, strict=True)}
+        if "signal" in named:
+            named["signal"] = named["signal"] == 1
+        lost = np.isnan(values).any(axis=1) | (np.abs(given) > _LARGEST_PHASE_RAD).any(axis=1)
+        yield PhaseRows(np.where(lost[:, None], np.nan, given) @ phases.mixing, **named)
+
+
+def _look_like_radians(values: Floats) -> bool:
+    finite = np.abs(values[np.isfinite(values)])
+    return len(values) >= 20 and bool(finite.size) and 2.8 < finite.max() <= TAU + 0.01
+
+
+def _from_npy(path: Path, array: Array, antennas: Sequence[int] | None) -> Iterator[PhaseRows]:
+    """Real: radians, (rows, pairs). Complex: (antennas, samples) or (fixes, antennas, samples)."""
+    try:
+        shape = (mapped := np.load(path, mmap_mode="r", allow_pickle=False)).shape
+    except (OSError, ValueError, EOFError, SyntaxError) as error:
+        raise DataError(f"{path} is not a whole .npy file of numbers: {error}") from None
+    is_iq = np.iscomplexobj(mapped)
+    if antennas is not None and not (is_iq and len(shape) > 1 and max(antennas) < shape[-2]):
+        raise DataError(f"--antennas must choose among the antennas of I/Q data, and {path} is shaped {shape}")
+    single = len(shape) < (3 if is_iq else 2)
+    step = 1 if single else max(500_000 // max(mapped[:1].size, 1), 1)
+    for start in range(0, 1 if single else max(shape[0], 1), step):
+        # Mapped afresh each time, so that the pages already read are given back.
+        block = np.load(path, mmap_mode="r")[... if single else slice(start, start + step)]
+        try:
+            yield PhaseRows(pair_phases_rad(array, block if antennas is None else block[..., list(antennas), :]))
+        except DataError as error:
+            raise DataError(f"{path}: {error}") from None

@@ -1,0 +1,73 @@
+"""Recordings: a phases CSV whose opening comments carry the tables (docs/files.md)."""
+
+import base64
+import binascii
+import textwrap
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import takewhile
+from pathlib import Path
+
+from gonio.errors import DataError, GonioError
+from gonio.files.text import Lines, open_binary
+from gonio.tables.stored import StoredTables
+
+RECORDING_VERSION = 1
+_TITLE = "# gonio recording "
+_TABLES = "# tables "
+
+
+def _comments(lines: Sequence[str]) -> list[str]:
+    """Without what a spreadsheet adds on saving."""
+    return [line.strip(' \t,;"') for line in lines]
+
+
+def is_recording(preamble: Sequence[str], name: str) -> bool:
+    versions = [line.removeprefix(_TITLE) for line in _comments(preamble) if line.startswith(_TITLE)]
+    if versions and versions[0] != str(RECORDING_VERSION):
+        raise DataError(f"{name} is a recording in format {versions[0][:20]}, which needs a later gonio")
+    return bool(versions)
+
+
+def embedded_tables(path: Path) -> bytes | None:
+    """The tables that a recording was made with; None for any other file."""
+    block: list[str] = []
+    with open_binary(path) as stream, suppress(DataError):  # not even text
+        _, block = next(Lines(stream, str(path)).blocks(), (0, []))
+    preamble = list(takewhile(lambda line: line.startswith("#"), _comments(block)))
+    if not is_recording(preamble, str(path)):
+        return None
+    try:
+        return base64.b64decode("".join(line.removeprefix(_TABLES) for line in preamble if line.startswith(_TABLES)))
+    except (binascii.Error, ValueError):
+        raise DataError(f"the tables inside {path} are damaged") from None
+
+
+class Recorder:
+    """Appends whole lines as they come, so that a crash costs at most the last one."""
+
+    def __init__(self, path: Path, tables: StoredTables) -> None:
+        self._path = path
+        try:
+            self._stream = path.open("xb", buffering=0)
+        except FileExistsError:
+            raise GonioError(f"{path} exists, and a recording never replaces a file") from None
+        except OSError as error:
+            raise GonioError(f"cannot write {path}: {error.strerror}") from None
+        packed = textwrap.wrap(base64.b64encode(tables.to_bytes()).decode(), 100)
+        pairs = [f"pair_{first}_{second}_deg" for first, second in tables.array.pairs]
+        header = ",".join(["seq", "unix_time_s", "frequency_hz", *pairs, "signal"])
+        self._write("\n".join([f"{_TITLE}{RECORDING_VERSION}", *[_TABLES + line for line in packed], header]))
+
+    def add(self, seq: int, unix_time_s: float, frequency_hz: float, phases_deg: Sequence[float], signal: bool) -> None:
+        phases = ",".join(f"{phase:.4f}" for phase in phases_deg)
+        self._write(f"{seq},{unix_time_s:.6f},{frequency_hz:.15g},{phases},{signal:d}")
+
+    def _write(self, line: str) -> None:
+        try:
+            self._stream.write(line.encode() + b"\n")
+        except OSError as error:
+            raise GonioError(f"cannot go on writing {self._path}: {error.strerror}") from None
+
+    def close(self) -> None:
+        self._stream.close()

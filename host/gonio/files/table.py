@@ -1,0 +1,181 @@
+"""Streams named columns of numbers out of a CSV file as people save it."""
+
+import csv
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from gonio.arrays import Floats
+from gonio.errors import DataError
+from gonio.files.numbers import AmbiguousNumber, decimal_mark, parse_number
+from gonio.files.text import MAX_LINE_CHARS, Lines
+
+Warn = Callable[[str], None]
+MAX_TITLE_LINES = 2000
+_MOST_WARNINGS = 20
+_DELIMITERS = (",", ";", "\t", "|", " ")
+
+
+def plain_name(cell: str) -> str:
+    """`Phase 0 (deg)` and `phase_0_deg` are the same column."""
+    text = unicodedata.normalize("NFKC", cell.replace("°", " deg").replace("º", " deg")).lower()
+    return "_".join(re.findall(r"[a-z]+|[0-9]+", text))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return line.split()
+    if '"' not in line:
+        return line.split(delimiter)
+    return next(csv.reader([line.replace("\0", " ")], delimiter=delimiter, skipinitialspace=True))
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    required: bool = True
+    """Whether a row is lost without it. An empty cell is then worth a warning."""
+
+
+class Table:
+    """Finds the header: the first line with a name that `is_key` accepts."""
+
+    def __init__(self, lines: Lines, is_key: Callable[[str], object], wanted: str, warn: Warn) -> None:
+        self.name, self._lines, self._warn = lines.name, lines, warn
+        self.preamble: list[str] = []
+        self.complete_lines_only = False
+        self._warnings = 0
+        self._mark: str | None = None
+        blocks = lines.blocks()
+        for first, block in blocks:
+            for at, line in enumerate(block):
+                if self._take_header(line, is_key):
+                    self._header = line
+                    self.header_line = first + at
+                    self._blocks = chain([(first + at + 1, block[at + 1 :])], blocks)
+                    return
+                self.preamble.append(line)
+                if len(self.preamble) > MAX_TITLE_LINES:
+                    raise DataError(f"{self.name} has no header with {wanted} in its first {MAX_TITLE_LINES} lines")
+        if not any(line.strip() for line in self.preamble):
+            raise DataError(f"{self.name} is empty")
+        raise DataError(f"{self.name} has no header line with {wanted}")
+
+    def _take_header(self, line: str, is_key: Callable[[str], object]) -> bool:
+        options = {one: [plain_name(cell) for cell in _split(line.lstrip("# "), one)] for one in _DELIMITERS}
+        counts = {one: sum(bool(is_key(name)) for name in names) for one, names in options.items()}
+        self._delimiter = max(_DELIMITERS, key=lambda one: (counts[one], one != " " and one in line))
+        self.names = options[self._delimiter]
+        if self._delimiter == " ":  # a title may mention a column in passing
+            return counts[" "] * 2 >= len(self.names) > 0
+        return counts[self._delimiter] > 0
+
+    def blocks(self, columns: list[Column]) -> Iterator[Floats]:
+        """(rows, columns), with NaN for a bad cell. Blank lines, comments and repeated headers are no rows."""
+        if self._delimiter == "," and len(self.names) == 1:
+            self._delimiter = ";"  # one column: a comma can only be a decimal mark
+        held = ""
+        for first, block in self._blocks:
+            if self._lines.ended_mid_line and self.complete_lines_only:
+                self._warn(f"{self.name} line {first} is cut short, and is left out")
+                break
+            if not block:
+                continue
+            values = None if held else self._read_quickly(block, columns)
+            if values is None:
+                rows, held = self._records(first, block, held)
+                values = self._read_carefully(rows, columns)
+            if len(values):
+                yield values
+        if held:
+            raise DataError(f"{self.name} ends inside a quoted cell: a closing quote is missing")
+        if self._warnings > _MOST_WARNINGS:
+            self._warn(f"{self.name}: {self._warnings - _MOST_WARNINGS} more rows have bad cells")
+
+    def _read_quickly(self, block: list[str], columns: list[Column]) -> Floats | None:
+        """The common case, in numpy: every line has the header's width and plain finite numbers."""
+        text, delimiter = "\n".join(block), self._delimiter
+        if '"' in text or "#" in text or delimiter == " ":
+            return None
+        if text.count(delimiter) != (len(self.names) - 1) * len(block):
+            return None
+        if delimiter != "," and ("," in text or self._mark == ","):
+            if self._mark != "," or "." in text:
+                return None
+            block = text.replace(",", ".").split("\n")
+        wanted = [column.index for column in columns]
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                values = np.loadtxt(block, delimiter=delimiter, usecols=wanted, ndmin=2, comments=None)
+        except ValueError:
+            return None
+        same_width = len({line.count(delimiter) for line in block}) == 1
+        return values if same_width and len(values) == len(block) and np.isfinite(values).all() else None
+
+    def _records(self, first: int, block: list[str], held: str) -> tuple[list[tuple[int, list[str]]], str]:
+        """Numbered rows of cells, and the start of one whose quoted cell runs on past the block."""
+        rows = []
+        opens_quote = re.compile(rf'(?:^|{re.escape(self._delimiter)})\s*"(?:[^"]|"")*$')
+        for number, line in enumerate(block, first):
+            line, held = held + line, ""
+            if line.count('"') % 2 and opens_quote.search(line) and not line.startswith("#"):
+                held = line + " "
+                if len(held) > MAX_LINE_CHARS:
+                    raise DataError(f"{self.name}: a quote that opens before line {number} never closes")
+                continue
+            cells = _split(line, self._delimiter)
+            is_comment = re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)", line)
+            filled = any(cell.strip() for cell in cells)
+            if filled and not is_comment and line.lstrip("\ufeff") != self._header:
+                rows.append((number, cells))
+        return rows, held
+
+    def _read_carefully(self, rows: list[tuple[int, list[str]]], columns: list[Column]) -> Floats:
+        if self._mark is None:
+            cells = (row[one.index] for _, row in rows for one in columns if one.index < len(row))
+            self._mark = next(filter(None, map(decimal_mark, cells)), None)
+        wide = [number for number, row in rows if any(cell.strip() for cell in row[len(self.names) :])]
+        if len(wide) > max(len(rows) // 2, 1):
+            raise DataError(
+                f"{self.name} line {wide[0]} has more cells than the header has names; if the commas are "
+                "decimal marks, save the file with semicolons between its cells"
+            )
+        values = np.full((len(rows), len(columns)), np.nan)
+        for out, (number, row) in zip(values, rows, strict=True):
+            if any(cell.strip() for cell in row[len(self.names) :]):
+                self._complain(number, "it has more cells than the header has names")
+            elif len(row) < len(self.names) and any(self.names[len(row) :]) and self._may_be_cut(row, columns):
+                self._complain(number, "it has fewer cells than the header has names")
+            else:
+                self._read_row(number, row, columns, out)
+        return values
+
+    def _may_be_cut(self, row: list[str], columns: list[Column]) -> bool:
+        """A short row is whole if only unneeded columns are missing from its end."""
+        return any(column.required and column.index >= len(row) for column in columns) or self._delimiter == " "
+
+    def _read_row(self, number: int, row: list[str], columns: list[Column], out: Floats) -> None:
+        for at, column in enumerate(columns):
+            cell = row[column.index].strip() if column.index < len(row) else ""
+            name = self.names[column.index]
+            try:
+                out[at] = parse_number(cell, self._mark)
+            except AmbiguousNumber:
+                raise DataError(
+                    f"{self.name} line {number}: {name} is {cell!r}, and nothing shows whether that comma "
+                    "marks decimals or thousands; save the file with decimal points"
+                ) from None
+            except ValueError:
+                if column.required:
+                    self._complain(number, f"{name} is {cell[:40]!r}, not a number" if cell else f"{name} is empty")
+                    return
+
+    def _complain(self, number: int, cause: str) -> None:
+        self._warnings += 1
+        if self._warnings <= _MOST_WARNINGS:
+            self._warn(f"{self.name} line {number} cannot be used: {cause}")

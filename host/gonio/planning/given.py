@@ -1,0 +1,140 @@
+"""Turns an array that a user describes into a model, or says what is wrong with it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gonio.arrays import Floats
+from gonio.errors import SpecError
+from gonio.files.table import Warn
+from gonio.lattice.integer import echelon
+from gonio.lattice.pairs import incidence, walk
+from gonio.planning.ambiguity import ambiguity_complaint, is_ambiguous
+from gonio.planning.grid import Grid, detect_grids, place_on, tidy_basis
+from gonio.planning.spec import ArraySpec, Spec
+from gonio.tables.array import Array
+from gonio.tables.model import Model
+
+MAX_UNITS = 10_000
+_FINEST_WAVELENGTHS = 1 / 16
+_USUAL_WAVELENGTHS = 0.24  # a finer grid fits almost anything by chance
+_HOPELESS_RATE = 0.05
+_AMBIGUOUS_AS_RATE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class _Used:
+    """The antennas that some pair uses."""
+
+    numbers: list[int]
+    positions_m: Floats
+    groups: list[int]
+
+    def without(self, *dropped: int) -> "_Used":
+        kept = [index for index in range(len(self.numbers)) if index not in dropped]
+        return _Used([self.numbers[i] for i in kept], self.positions_m[kept], [self.groups[i] for i in kept])
+
+
+def model_of_given(spec: Spec, layout: ArraySpec, warn: Warn) -> Model:
+    antennas = len(layout.positions_m)
+    numbers = sorted({antenna for pair in layout.pairs for antenna in pair})
+    if idle := sorted(set(range(antennas)) - set(numbers)):
+        warn(f"no pair uses antenna {', '.join(map(str, idle))}")
+    roots = walk(layout.pairs, antennas)[0]
+    used = _Used(numbers, layout.positions_m[numbers], [roots[number] for number in numbers])
+    _require_span(incidence(layout.pairs, antennas) @ layout.positions_m, "")
+    if layout.lattice_m is None:
+        model = _best_detected(spec, layout, used, warn)
+    else:
+        model = _model_on(spec, layout, used, _checked_grid(spec, layout.lattice_m, used))
+    if is_ambiguous(model.field):
+        raise SpecError(f"the array is ambiguous: {ambiguity_complaint(model.field, model.array.lattice_m)}")
+    return model
+
+
+def _require_span(baselines: Floats, condition: str) -> None:
+    axes = baselines.shape[1]
+    if not len(baselines) or np.linalg.matrix_rank(baselines, rtol=1e-6) < axes:
+        raise SpecError(
+            f"array.pairs and positions_m span fewer than {axes} {'axis' if axes == 1 else 'axes'}{condition}: "
+            "add pairs, or give a line one coordinate per antenna and a plane two"
+        )
+
+
+def _checked_grid(spec: Spec, lattice_m: Floats, used: _Used) -> Grid:
+    if np.ptp(used.positions_m @ np.linalg.inv(lattice_m), axis=0).max() > MAX_UNITS:
+        raise SpecError(f"array.positions_m spans more than the limit of {MAX_UNITS:,} grid units")
+    grid = place_on(lattice_m, used.positions_m, used.groups)
+    worst = int(grid.misfits_m.argmax())
+    if grid.misfits_m[worst] > min(0.15 * grid.finest_m, spec.signal.wavelength_m / 8):
+        raise SpecError(
+            f"array.positions_m: antenna {used.numbers[worst]} is {grid.misfits_m[worst] * 1e3:.3g} mm off "
+            "the grid that unit_m or lattice_m gives"
+        )
+    return grid
+
+
+def _model_on(spec: Spec, layout: ArraySpec, used: _Used, grid: Grid) -> Model:
+    """On the coarsest grid that the pairs themselves generate, which is what sets the ambiguity."""
+    K = incidence(layout.pairs, len(layout.positions_m))[:, used.numbers] @ grid.cells
+    array = Array(spec.signal, spec.receiver, layout.positions_m, grid.lattice_m, layout.pairs, K)
+    common = K[0] if spec.receiver.cancel_bias else np.zeros_like(K[0])
+    generators = (K - common)[array.counted]
+    _require_span(generators.astype(float), " once the bias is cancelled" * spec.receiver.cancel_bias)
+    basis = echelon(generators)[0][: array.axes]
+    if np.diag(basis).prod() > 1:
+        basis = tidy_basis(basis @ grid.lattice_m) @ basis
+        inverse = np.linalg.inv(basis)
+        K = (np.rint((K - common) @ inverse) + np.rint(common @ inverse)).astype(np.int64)
+        array = replace(array, lattice_m=basis @ grid.lattice_m, K=K)
+    if np.abs(K).max() > MAX_UNITS:
+        raise SpecError(f"array.positions_m spans more than the limit of {MAX_UNITS:,} grid units")
+    return Model.of(array)
+
+
+def _best_detected(spec: Spec, layout: ArraySpec, used: _Used, warn: Warn) -> Model:
+    wavelength_m = spec.signal.wavelength_m
+    options: list[tuple[float, Model, Grid]] = []
+    for grid in detect_grids(used.positions_m, used.groups, wavelength_m, _FINEST_WAVELENGTHS * wavelength_m):
+        if not any(np.array_equal(grid.cells, seen.cells) for _, _, seen in options):
+            model = _model_on(spec, layout, used, grid)
+            rate = model.outlier_rate()
+            options.append((max(rate, _AMBIGUOUS_AS_RATE) if is_ambiguous(model.field) else rate, model, grid))
+        if grid.finest_m >= _USUAL_WAVELENGTHS * wavelength_m:
+            break
+    best = min(options, key=lambda option: (max(option[0], 1e-9), -option[2].finest_m), default=None)
+    if best and best[2].finest_m >= _USUAL_WAVELENGTHS * wavelength_m:
+        return best[1]
+    exact = best is not None and best[2].misfits_m.max() < 2e-4 * wavelength_m
+    if best and exact and best[0] <= _HOPELESS_RATE:
+        return best[1]
+    stray = _stray_antenna(used, wavelength_m)
+    if best and (best[0] <= _HOPELESS_RATE or (exact and not stray)):
+        if stray:
+            warn(f"{stray}; a finer grid that holds it is used")
+        return best[1]
+    cause = stray or f"none of {_FINEST_WAVELENGTHS * wavelength_m * 1e3:.3g} mm or more holds them; give unit_m if you know it"
+    raise SpecError(f"array.positions_m fit no usable grid: {cause}")
+
+
+def _stray_antenna(used: _Used, wavelength_m: float) -> str | None:
+    """Leaves each antenna out in turn, and names the one without which the rest fit best."""
+    found = []
+    for index, number in enumerate(used.numbers):
+        rest = used.without(index)
+        kin = [at for at, group in enumerate(rest.groups) if group == used.groups[index]]
+        usual = _USUAL_WAVELENGTHS * wavelength_m
+        grids = detect_grids(rest.positions_m, rest.groups, wavelength_m, usual)
+        if kin and (grid := next((grid for grid in grids if grid.finest_m >= usual), None)):
+            origin = (rest.positions_m - grid.cells @ grid.lattice_m)[kin].mean(axis=0)
+            units = (used.positions_m[index] - origin) @ np.linalg.inv(grid.lattice_m)
+            nearest = origin + np.rint(units) @ grid.lattice_m
+            off_m = float(np.linalg.norm(nearest - used.positions_m[index]))
+            looseness = round(float(grid.misfits_m.max()) / wavelength_m * 500)
+            # Of grids that fit equally well, one near half a wavelength was most likely meant.
+            found.append((looseness, abs(np.log(2 * grid.finest_m / wavelength_m)), number, off_m, nearest))
+    if not found:
+        return None
+    _, _, number, off_m, nearest = min(found, key=lambda entry: entry[:3])
+    place = [float(f"{value:.5g}") + 0.0 for value in nearest.round(9)]
+    return f"antenna {number} is {off_m * 1e3:.3g} mm off the grid of the others, whose nearest point is {place}"

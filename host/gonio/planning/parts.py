@@ -1,0 +1,64 @@
+"""Facts about boards, RF switches and detectors (docs/hardware.md)."""
+
+from dataclasses import dataclass
+
+from gonio.tables.hardware import DetectorCurve
+
+
+@dataclass(frozen=True)
+class BoardPins:
+    outputs: tuple[int, ...]
+    adcs: tuple[int, ...]
+    switch_a: tuple[int, ...]
+    switch_b: tuple[int, ...]
+    default_adcs: tuple[int, int]
+    line: int
+    strobe: int
+    linear_range_v: tuple[float, float]
+
+
+_PICO = BoardPins(
+    (*range(23), 26, 27, 28), (26, 27, 28), (2, 3, 4, 5, 6, 7), (8, 9, 10, 11, 12, 13), (26, 27), 14, 15, (0, 3.3)
+)
+BOARD_PINS = {
+    "pico": _PICO,
+    "pico2": _PICO,
+    # Left out: the serial and flash pins, and ADC2, which fails while WiFi is on.
+    "esp32": BoardPins(
+        (0, 2, 4, 5, *range(12, 20), 21, 22, 23, 25, 26, 27, 32, 33),
+        tuple(range(32, 40)),
+        (16, 17, 18, 19, 21, 22),
+        (23, 25, 26, 27, 32, 33),
+        (34, 35),
+        4,
+        13,
+        (0.15, 2.45),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class SwitchPart:
+    lines: tuple[str, ...]
+    """The control lines, in the order of the pins."""
+    codes: tuple[int, ...]
+    """For RF1, RF2, …: bit k is the level of line k."""
+
+
+SWITCH_PARTS = {
+    "binary": SwitchPart(tuple(f"bit {bit}" for bit in range(6)), tuple(range(64))),
+    "PE42442": SwitchPart(("V1", "V2", "V3"), (1, 2, 3, 0)),
+    "PE42482": SwitchPart(("V1", "V2", "V3"), (0, 4, 2, 6, 1, 5, 3, 7)),
+    "SKY13414": SwitchPart(("V1", "V2", "V3"), (0, 4, 2, 6)),
+    "SKY13322": SwitchPart(("V1", "V2", "V3", "V4"), (1, 2, 4, 8)),
+    "HMC241": SwitchPart(("A", "B"), (0, 1, 2, 3)),
+    "HMC253": SwitchPart(("A", "B", "C"), tuple(range(8))),
+}
+
+AD8302_HIGHEST_HZ = 2.7e9
+NOMINAL_CURVES = {
+    "ad8302-pair": DetectorCurve((0.9, 0.9), (0.9, 0.9)),
+    "ad8302-switched": DetectorCurve((0.9, 0.9), (0.9, 0.9)),
+    "iq": DetectorCurve((1.25, 1.25), (1.0, 1.0)),
+    "linear": DetectorCurve((1.25, 1.25), (0.5, 0.5)),
+}

@@ -1,0 +1,73 @@
+"""Turns a [search] section into a problem in grid units, and what was found back into metres."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gonio.errors import SpecError
+from gonio.planning.ambiguity import ambiguity_complaint, is_ambiguous
+from gonio.planning.given import MAX_UNITS
+from gonio.planning.spec import SearchSpec, Spec
+from gonio.search.problem import Candidate, Leaders, Problem
+from gonio.search.relax import relaxations
+from gonio.search.run import SearchResult
+from gonio.search.scout import scout
+from gonio.tables.array import Array
+from gonio.tables.field import Field
+from gonio.tables.model import Model
+
+MAX_CELLS = 1_000_000
+GUARD = 0.957  # the share of ±π that the field of view takes up
+_LEAST_GUARD = 0.75
+_GUARD_SIGMAS = 3.3
+
+
+def problem_of(spec: Spec, search: SearchSpec) -> Problem:
+    signal = spec.signal
+    if search.unit_m:
+        field = Field(np.diag(signal.wavelength_m / np.array(search.unit_m)), signal.edge_cosines)
+        if is_ambiguous(field):
+            raise SpecError(f"search.unit_m is ambiguous: {ambiguity_complaint(field, np.diag(search.unit_m))}")
+        return _problem(spec, search, search.unit_m)
+    widest_m = signal.wavelength_m / (2 * signal.edge_cosines)
+    problem = _problem(spec, search, tuple((GUARD * widest_m).tolist()))
+    # A small or noisy array needs a wider guard, or sources at the edge jump to the other side.
+    leaders = Leaders(1)
+    scout(problem, leaders, 3, 0, math.inf)
+    if not leaders.best:
+        return problem
+    sigma_rad = math.sqrt(np.diag(model_of_found(spec, problem, leaders.best[0]).covariance_rad2).max())
+    guard = max(math.floor(100 * (1 - _GUARD_SIGMAS * sigma_rad / math.pi)) / 100, _LEAST_GUARD)
+    return problem if guard >= GUARD - 0.01 else _problem(spec, search, tuple((guard * widest_m).tolist()))
+
+
+def _problem(spec: Spec, search: SearchSpec, unit_m: tuple[float, ...]) -> Problem:
+    size = tuple(math.floor(side / unit + 1e-6) for side, unit in zip(search.max_size_m, unit_m, strict=True))
+    if max(size) > MAX_UNITS or math.prod(side + 1 for side in size) > MAX_CELLS:
+        raise SpecError(
+            f"search.max_size_m is {' × '.join(f'{side:,}' for side in size)} units of {min(unit_m):.4g} m; "
+            f"the limits are {MAX_UNITS:,} units a side and {MAX_CELLS:,} grid points"
+        )
+    if search.min_spacing_m > MAX_UNITS * min(unit_m):
+        raise SpecError(f"search.min_spacing_m is more than the limit of {MAX_UNITS:,} units of {min(unit_m):.4g} m")
+    limit = min(search.max_outlier_rate, 1.0)
+    return Problem(search.antennas, search.pairs, size, unit_m, search.min_spacing_m, spec.receiver, limit)
+
+
+def model_of_found(spec: Spec, problem: Problem, found: Candidate) -> Model:
+    lattice_m = np.diag(problem.unit_m)
+    positions_m = (np.array(found.cells) @ lattice_m).round(12)
+    return Model.of(Array(spec.signal, spec.receiver, positions_m, lattice_m, found.pairs, found.K))
+
+
+def no_array_error(problem: Problem, result: SearchResult) -> SpecError:
+    changes = relaxations(problem)
+    if result.optimal:
+        verdict = f"no array meets this spec (max_outlier_rate {problem.max_outlier_rate:g})"
+    else:
+        verdict = "no array was found within search.time_budget_s"
+    if not changes and relaxations(replace(problem, min_spacing_m=0)):
+        changes = ["min_spacing_m to 0, and then ask again"]
+    cure = f"Any one of these would do: change {'; or '.join(changes)}" if changes else "Try more pairs or antennas"
+    return SpecError(f"{verdict}. {cure}")

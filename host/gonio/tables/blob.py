@@ -1,0 +1,43 @@
+"""Builds tables.bin from the layout that gonio_core declares."""
+
+import zlib
+
+import construct as c
+
+from gonio.tables.quantise import Fields
+from gonio_core import layout
+
+Record = tuple[int, int, int, bytes]
+"""id, type code, flags, contents"""
+
+_RECORD = c.Sequence(c.Int16ul, c.Int8ul, c.Int8ul, c.Prefixed(c.Int32ul, c.GreedyBytes))
+_RECORDS = c.GreedyRange(_RECORD)
+_HEADER = c.Struct(c.Const(layout.MAGIC), "version" / c.Int16ul, c.Padding(2), "length" / c.Int32ul)
+_NUMBERS = {
+    "b": c.Int8sl,
+    "B": c.Int8ul,
+    "h": c.Int16sl,
+    "H": c.Int16ul,
+    "i": c.Int32sl,
+    "Q": c.Int64ul,
+    "d": c.Float64l,
+}
+
+
+def build(fields: Fields, unknown: tuple[Record, ...] = ()) -> bytes:
+    records = [
+        (record_id, ord(code), layout.ESSENTIAL, c.GreedyRange(_NUMBERS[code]).build(fields[name]))
+        for record_id, name, code, _ in layout.RECORDS
+        if name in fields
+    ]
+    body = _RECORDS.build(records + list(unknown))
+    length = layout.HEADER_BYTES + len(body) + layout.CRC_BYTES
+    covered = _HEADER.build({"version": layout.FORMAT_VERSION, "length": length}) + body
+    return bytes(covered + c.Int32ul.build(zlib.crc32(covered)))
+
+
+def unknown_records(data: bytes) -> tuple[Record, ...]:
+    """What a later release added to a checked blob, so that rewriting it loses nothing."""
+    known = {record[0] for record in layout.RECORDS}
+    records = _RECORDS.parse(data[layout.HEADER_BYTES : -layout.CRC_BYTES])
+    return tuple((a, b, flags, contents) for a, b, flags, contents in records if a not in known)

@@ -1,0 +1,53 @@
+"""What the board must know about its bench: pins, switch codes and the detector."""
+
+from dataclasses import dataclass
+
+NO_PIN = 255
+NOT_WIRED = -1
+VOLT = 10_000  # readings are in 0.1 mV
+
+
+@dataclass(frozen=True)
+class DetectorCurve:
+    """A reading is centre + span · shape(phase). The second reading's phase lags by `quadrature_deg`."""
+
+    centres_v: tuple[float, float]
+    spans_v: tuple[float, float]
+    quadrature_deg: float = 90.0
+
+    def stored(self) -> tuple[int, ...]:
+        volts = [round(value * VOLT) for value in self.centres_v + self.spans_v]
+        return (*volts, round(self.quadrature_deg / 360 * 65536))
+
+    @classmethod
+    def from_stored(cls, values: tuple[int, ...]) -> "DetectorCurve":
+        first, second, first_span, second_span = (value / VOLT for value in values[:4])
+        return cls((first, second), (first_span, second_span), values[4] * 360 / 65536)
+
+
+@dataclass(frozen=True)
+class Switch:
+    pins: tuple[int, ...]
+    codes: tuple[int, ...]
+    """Per antenna: bit k is the level of pins[k]; NOT_WIRED where this switch cannot reach it."""
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """For pair (i, j), switch A selects antenna i and switch B antenna j."""
+
+    board: str
+    switch_a: Switch
+    switch_b: Switch
+    settle_us: int
+    strobe_pin: int
+    detector: str
+    detector_pins: tuple[int, ...]
+    """The ADC inputs; for `ad8302-switched`, the input and then the pin that switches the line in."""
+    oversample: int
+    curve: DetectorCurve
+    line_hz: float
+    """Where the quadrature line has its stated phase; 0 if that phase does not follow frequency."""
+
+    def quadrature_deg(self, frequency_hz: float) -> float:
+        return self.curve.quadrature_deg * (frequency_hz / self.line_hz if self.line_hz else 1)

@@ -1,0 +1,158 @@
+"""The contents of one tables.bin, and typed views of them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gonio.arrays import Floats, frozen
+from gonio.errors import DataError
+from gonio.lattice.combinations import closest_point_p
+from gonio.tables import blob
+from gonio.tables.array import MAX_ANTENNAS, MAX_PAIRS, Array, Receiver, Signal
+from gonio.tables.hardware import DetectorCurve, Hardware, Switch
+from gonio.tables.model import Model
+from gonio.tables.quantise import Fields, hardware_fields, millihertz
+from gonio_core import layout
+from gonio_core.blob import BlobError, parse, stored_crc
+from gonio_core.fixed import TURN
+
+MAX_TABLES_BYTES = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Offsets:
+    """What the front end adds to each pair's phase."""
+
+    turns: Floats
+    """At the design frequency."""
+    slopes_turns: Floats
+    """The change from zero to the design frequency: cable delay times that frequency."""
+    range_hz: tuple[float, float]
+    """The frequencies that they were measured over; (0, 0) before any calibration."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredTables:
+    fields: Fields
+    unknown: tuple[blob.Record, ...] = ()
+
+    @classmethod
+    def from_bytes(cls, data: bytes, name: str = "the tables file") -> Self:
+        try:
+            tables = cls(parse(data), blob.unknown_records(data))
+            tables._check_sense()
+        except BlobError as error:
+            raise DataError(f"{name} is {error}") from None
+        return tables
+
+    def to_bytes(self) -> bytes:
+        return self._bytes
+
+    @cached_property
+    def _bytes(self) -> bytes:
+        return blob.build(self.fields, self.unknown)
+
+    @property
+    def crc(self) -> int:
+        return stored_crc(self._bytes)
+
+    def _matrix(self, name: str, *shape: int, dtype: type = np.int64) -> NDArray[Any]:
+        return frozen(self.fields[name], dtype).reshape(shape)
+
+    @cached_property
+    def array(self) -> Array:
+        fields = self.fields
+        antennas, pairs, axes = fields["sizes"][:3]
+        simultaneous, bias, wiring = fields["receiver"]
+        return Array(
+            Signal(fields["frequency_millihz"][0] / 1000, fields["max_angle_deg"], fields["wave_speed_m_s"][0]),
+            Receiver(fields["phase_noise_deg"][0], bool(simultaneous), bool(bias), layout.WIRINGS[wiring]),
+            self._matrix("positions_m", antennas, axes, dtype=float),
+            self._matrix("lattice_m", axes, axes, dtype=float),
+            tuple(zip(fields["pairs"][::2], fields["pairs"][1::2], strict=True)),
+            self._matrix("K", pairs, axes),
+        )
+
+    @cached_property
+    def model(self) -> Model:
+        _, pairs, axes, residuals, steps, _ = self.fields["sizes"]
+        q = self._matrix("Q", axes, residuals + 1, pairs)
+        return Model(self.array, q[:, 0], q[0, 1:], self._matrix("steps", steps, residuals))
+
+    @cached_property
+    def offsets(self) -> Offsets:
+        low, high = self.fields["calibrated_millihz"]
+        turns, slopes = (frozen(np.divide(self.fields[name], TURN)) for name in ("offsets", "offset_slopes"))
+        return Offsets(turns, slopes, (low / 1000, high / 1000))
+
+    def offset_turns(self, frequency_hz: Floats | float) -> Floats:
+        detuning = np.asarray(frequency_hz)[..., None] / self.array.signal.frequency_hz - 1
+        return np.asarray(self.offsets.turns + detuning * self.offsets.slopes_turns)
+
+    @property
+    def fits_board(self) -> bool:
+        return len(self.array.pairs) <= layout.MAX_BOARD_PAIRS
+
+    def require_board_size(self, user: str = "a board") -> None:
+        if not self.fits_board:
+            raise DataError(
+                f"these tables have {len(self.array.pairs)} pairs, and {user} takes up to "
+                f"{layout.MAX_BOARD_PAIRS}; list fewer pairs in the spec, or solve with the float engine"
+            )
+
+    @cached_property
+    def hardware(self) -> Hardware:
+        self.require_board_size()
+        fields = self.fields
+        return Hardware(
+            layout.BOARDS[fields["board"][0]],
+            Switch(fields["switch_a_pins"], fields["switch_a_codes"]),
+            Switch(fields["switch_b_pins"], fields["switch_b_codes"]),
+            fields["settle_us"][0],
+            fields["strobe_pin"][0],
+            layout.DETECTORS[fields["detector"][0]],
+            fields["detector_pins"],
+            fields["oversample"][0],
+            DetectorCurve.from_stored(fields["detector_curve"]),
+            fields["line_millihz"][0] / 1000,
+        )
+
+    def with_offsets(self, offsets: Offsets) -> Self:
+        changed = {
+            "offsets": tuple(round(turns * TURN) % TURN for turns in offsets.turns.tolist()),
+            "offset_slopes": tuple(round(turns * TURN) for turns in offsets.slopes_turns.tolist()),
+            "calibrated_millihz": tuple(millihertz(hertz) for hertz in offsets.range_hz),
+        }
+        return replace(self, fields=self.fields | changed)
+
+    def with_hardware(self, hardware: Hardware) -> Self:
+        return replace(self, fields=self.fields | hardware_fields(hardware))
+
+    def _check_sense(self) -> None:
+        """A right CRC shows only that the writer meant these bytes."""
+        antennas, pairs, axes, residuals, steps, _ = self.fields["sizes"]
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                array, model = self.array, self.model
+                p = self._matrix("P", axes, residuals + 1, residuals + 1)
+                sound = (
+                    antennas <= MAX_ANTENNAS
+                    and pairs <= MAX_PAIRS
+                    and array.signal.wave_speed_m_s > 0
+                    and array.receiver.phase_noise_deg > 0
+                    and all(0 < angle <= 90 for angle in array.signal.max_angle_deg)
+                    and (p == closest_point_p(residuals + 1)).all()
+                    and (model.coarse @ array.K == np.eye(axes)).all()
+                    and not (model.kernel @ array.K).any()
+                    and (steps > 0) == (residuals > 0)
+                    and (model.step_energies > 0).all()
+                    and np.isfinite(model.covariance_rad2).all()
+                    and (not self.fits_board or min(self.hardware.curve.spans_v) > 0)
+                )
+        except (IndexError, ArithmeticError, ValueError):
+            sound = False
+        if not sound:
+            raise BlobError("damaged: its tables contradict each other")
