@@ -1,5 +1,10 @@
 """The errors that gonio raises on purpose. Each message names the cause in one sentence or two."""
 
+import warnings
+from collections.abc import Callable
+
+Warn = Callable[[str], None]
+
 
 class GonioError(Exception):
     """Bad input, or a board that cannot be used."""
@@ -15,3 +20,11 @@ class DataError(GonioError, ValueError):
 
 class BoardError(GonioError):
     """A board that is missing, silent or refusing."""
+
+
+class GonioWarning(UserWarning):
+    """A result stands, but with a doubt."""
+
+
+def python_warning(message: str) -> None:
+    warnings.warn(message, GonioWarning, stacklevel=2)

@@ -19,6 +19,7 @@ from .fixed import (
     combinations,
     residual_rows,
     rows,
+    spare_bits,
     split_weights,
 )
 
@@ -77,6 +78,8 @@ class KernelWriter:
         self._alias_normals = rows(fields["alias_normals"], self._axes)
         self._stride = 2 * self._residuals + 2
         self._table_end = steps * self._stride
+        self._spare = spare_bits(self._residuals)
+        self._short_residual = "(r{} >> " + str(self._spare) + ")" if self._spare else "r{}"
         self._lines: list[str] = []
 
     def solve(self) -> str:
@@ -115,7 +118,7 @@ class KernelWriter:
 
     def _lean(self, row: int) -> str:
         """What the later residuals add to this one's orthogonal coordinate."""
-        return f"({_sum(self._mu[row], 'r{}', row + 1)}) >> {NORMAL_BITS}"
+        return f"({_sum(self._mu[row], self._short_residual, row + 1)}) >> {NORMAL_BITS - self._spare}"
 
     def _add_square(self, row: int) -> None:
         self._add(1, f"y = (y * {self._fields['plane_gains'][row]}) >> 14", "misfit += y * y")
@@ -161,7 +164,7 @@ class KernelWriter:
             self._add(
                 1,
                 f"y = (({_sum(combinations(self._fields, axis)[0], 'p{}')}) & 65535) << 10",
-                f"y += {_sum(high, 'r{}')} + (({_sum(low, 'r{}')}) >> 10)",
+                f"y += {_sum(high, 'r{}')} + (({_sum(low, self._short_residual)}) >> {10 - self._spare})",
                 f"f{axis} = {_wrap('(y >> 2)', ESTIMATE_BITS)}",
             )
 

@@ -37,6 +37,11 @@ class Slots:
         self.count: int = self.valid + 1
 
 
+def spare_bits(residuals: int) -> int:
+    """Long sums of residuals drop this many low bits first, where they do not matter."""
+    return 0 if residuals <= 5 else 4
+
+
 def rows(values: "tuple[int, ...]", width: int) -> "list[tuple[int, ...]]":
     return [values[at : at + width] for at in range(0, len(values), width)] if width else []
 

@@ -9,6 +9,8 @@ SYNC = b"\xa5\x5a"
 HEADER_BYTES = 4
 CRC_BYTES = 4
 MAX_COMMAND_CHARS = 120
+MAX_AVERAGE = 256
+MAX_RATE_HZ = 1000
 SEQ_MASK = 0xFFFFFFF  # stays a small integer on a 32-bit board
 
 FIX, STATUS, TABLES, REPLY, FAULT, TEST = 1, 2, 3, 4, 5, 6

@@ -60,6 +60,11 @@ class Kernel:
         self.solve(self.work, self.steps)
         self.judge(self.work, self.steps)
 
+    def results(self) -> "list[int]":
+        """The cosines, the confidence and the valid flag of the last run."""
+        work, slots = self.work, self.slots
+        return [work[slots.cosines + axis] for axis in range(self.axes)] + [work[slots.confidence], work[slots.valid]]
+
     def tune(self, millihz: int) -> None:
         """Sets the offsets, scale and field of view for a frequency of `lowest_millihz` or more."""
         fields, work, slots, design = self._fields, self.work, self.slots, self.design_millihz

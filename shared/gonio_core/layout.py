@@ -9,6 +9,7 @@ ESSENTIAL = 1  # record flag: a reader that does not know the record must refuse
 
 MAX_BOARD_PAIRS = 16
 MAX_BOARD_BYTES = 24576
+NO_PIN = 255
 
 DETECTORS = ("ad8302-pair", "ad8302-switched", "iq", "linear")
 BOARDS = ("pico", "pico2", "esp32")

@@ -9,6 +9,7 @@ from .fixed import (
     combinations,
     residual_rows,
     rows,
+    spare_bits,
     split_weights,
 )
 
@@ -59,11 +60,13 @@ def find_overflow(fields: "Fields") -> "str | None":
     if max((0,) + fields["plane_gains"]) > 1 << NORMAL_BITS:
         return "misfit"
     combos = residual_rows(fields) + [combinations(fields, axis)[0] for axis in range(axes)]
-    weights = [part for axis in range(axes) for part in split_weights(fields, axis)]
+    weights = [split_weights(fields, axis) for axis in range(axes)]
+    short_reach = (reach >> spare_bits(residuals)) + 1
     for name, bound in (
         ("integer combinations", _largest_norm(combos) * TURN),
-        ("weights", _largest_norm(weights) * reach),
-        ("nearest plane", _largest_norm(rows(fields["plane_mu"], residuals)) * reach),
+        ("weights", _largest_norm([high for high, _ in weights]) * reach),
+        ("weights", _largest_norm([low for _, low in weights]) * short_reach),
+        ("nearest plane", _largest_norm(rows(fields["plane_mu"], residuals)) * short_reach),
         ("steps", _largest_norm(rows(fields["steps"], residuals)) * TURN + reach),
         ("steps", _largest_norm(rows(fields["step_normals"], residuals)) * ((reach >> 3) + 1)),
         ("aliases", (_largest_norm(rows(fields["aliases"], axes)) << ESTIMATE_BITS) + MAX_ESTIMATE),

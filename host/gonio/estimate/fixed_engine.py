@@ -29,14 +29,13 @@ class FixedEngine:
     def run(self, words: list[int], millihz: int) -> list[int]:
         """The kernel's raw results for one row: the cosines, the confidence and the valid flag."""
         kernel = self.kernel
-        work, slots = kernel.work, kernel.slots
         if millihz != self._tuned_millihz:
             kernel.tune(millihz)
             self._tuned_millihz = millihz
         for pair, word in enumerate(words):
-            work[pair] = word
+            kernel.work[pair] = word
         kernel.run()
-        return [*work[slots.cosines : slots.cosines + kernel.axes], work[slots.confidence], work[slots.valid]]
+        return kernel.results()
 
     def solve(self, phases_rad: Floats, stretch: Floats | float) -> Bearings:
         kernel = self.kernel

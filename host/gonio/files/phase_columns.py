@@ -8,7 +8,7 @@ import numpy as np
 
 from gonio.arrays import Floats
 from gonio.errors import DataError
-from gonio.files.table import Warn
+from gonio.errors import Warn
 from gonio.tables.array import Array
 
 PHASE_NAME = re.compile(r"(?:phase_(\d+)|pair_(\d+)_(\d+))(?:_(deg|rad)(?:s|rees?|ians?)?)?")

@@ -11,7 +11,8 @@ from gonio.errors import DataError
 from gonio.estimate.inputs import pair_phases_rad
 from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quantity
 from gonio.files.recording import is_recording
-from gonio.files.table import Column, Table, Warn
+from gonio.files.table import Column, Table
+from gonio.errors import Warn
 from gonio.files.text import Lines, open_binary
 from gonio.tables.array import Array
 
@@ -28,6 +29,8 @@ class PhaseRows:
     frequency_hz: Floats | None = None
     signal: Bools | None = None
     """In a recording, whether the squelch was open."""
+    seq: Floats | None = None
+    unix_time_s: Floats | None = None
     true_az_deg: Floats | None = None
     true_el_deg: Floats | None = None
 
@@ -76,8 +79,9 @@ def _from_table(
         elif stem == "true_az" or array.axes > 1:
             raise DataError(f"{where}: the header has no {stem}_deg, and calibration needs known directions")
     table.complete_lines_only = is_recording(table.preamble, table.name)
-    if table.complete_lines_only and "signal" in table.names:
-        extras["signal"] = table.names.index("signal"), 1.0
+    for name in ("signal", "seq", "unix_time_s") if table.complete_lines_only else ():
+        if name in table.names:
+            extras[name] = table.names.index(name), 1.0
     columns = [Column(index) for index in phases.indices + [index for index, _ in extras.values()]]
     for number, values in enumerate(table.blocks(columns)):
         given, rest = values[:, : len(phases.indices)], values[:, len(phases.indices) :]

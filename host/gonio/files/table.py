@@ -11,11 +11,10 @@ from itertools import chain
 import numpy as np
 
 from gonio.arrays import Floats
-from gonio.errors import DataError
+from gonio.errors import DataError, Warn
 from gonio.files.numbers import AmbiguousNumber, decimal_mark, parse_number
 from gonio.files.text import MAX_LINE_CHARS, Lines
 
-Warn = Callable[[str], None]
 MAX_TITLE_LINES = 2000
 _MOST_WARNINGS = 20
 _DELIMITERS = (",", ";", "\t", "|", " ")

@@ -6,19 +6,20 @@ import numpy as np
 
 from gonio.arrays import Floats
 from gonio.errors import SpecError
-from gonio.files.table import Warn
+from gonio.errors import Warn
 from gonio.lattice.integer import echelon
 from gonio.lattice.pairs import incidence, walk
 from gonio.planning.ambiguity import ambiguity_complaint, is_ambiguous
 from gonio.planning.grid import Grid, detect_grids, place_on, tidy_basis
 from gonio.planning.spec import ArraySpec, Spec
-from gonio.tables.array import Array
+from gonio.tables.array import Array, Signal
 from gonio.tables.model import Model
 
 MAX_UNITS = 10_000
 _FINEST_WAVELENGTHS = 1 / 16
 _USUAL_WAVELENGTHS = 0.24  # a finer grid fits almost anything by chance
 _HOPELESS_RATE = 0.05
+_HOPELESS_EXACT_RATE = 0.25
 _AMBIGUOUS_AS_RATE = 0.1
 
 
@@ -102,30 +103,45 @@ def _best_detected(spec: Spec, layout: ArraySpec, used: _Used, warn: Warn) -> Mo
             options.append((max(rate, _AMBIGUOUS_AS_RATE) if is_ambiguous(model.field) else rate, model, grid))
         if grid.finest_m >= _USUAL_WAVELENGTHS * wavelength_m:
             break
-    best = min(options, key=lambda option: (max(option[0], 1e-9), -option[2].finest_m), default=None)
-    if best and best[2].finest_m >= _USUAL_WAVELENGTHS * wavelength_m:
-        return best[1]
-    exact = best is not None and best[2].misfits_m.max() < 2e-4 * wavelength_m
-    if best and exact and best[0] <= _HOPELESS_RATE:
-        return best[1]
-    stray = _stray_antenna(used, wavelength_m)
-    if best and (best[0] <= _HOPELESS_RATE or (exact and not stray)):
-        if stray:
-            warn(f"{stray}; a finer grid that holds it is used")
-        return best[1]
-    cause = stray or f"none of {_FINEST_WAVELENGTHS * wavelength_m * 1e3:.3g} mm or more holds them; give unit_m if you know it"
-    raise SpecError(f"array.positions_m fit no usable grid: {cause}")
+    options.sort(key=lambda option: (max(option[0], 1e-9), -option[2].finest_m))
+    any_exact = any(rate <= _HOPELESS_RATE and _is_exact(grid, wavelength_m) for rate, _, grid in options)
+    for rate, model, grid in options:
+        if grid.finest_m >= _USUAL_WAVELENGTHS * wavelength_m:
+            return model
+        exact = _is_exact(grid, wavelength_m)
+        if rate <= _HOPELESS_RATE and exact:
+            return model
+        if exact or (rate <= _HOPELESS_RATE and not any_exact):
+            # Antennas exactly on a fine grid were put there on purpose, unless a usable one holds all but one.
+            stray = _stray_antenna(used, spec.signal, exact)
+            if stray and rate > _HOPELESS_EXACT_RATE:
+                break
+            if stray:
+                warn(f"{stray}; a finer grid that holds it is used")
+            return model
+    finest_mm = _FINEST_WAVELENGTHS * wavelength_m * 1e3
+    cause = _stray_antenna(used, spec.signal, False) or f"none of {finest_mm:.3g} mm or more holds them"
+    raise SpecError(f"array.positions_m fit no usable grid: {cause}; give unit_m or lattice_m if you know it")
 
 
-def _stray_antenna(used: _Used, wavelength_m: float) -> str | None:
+def _is_exact(grid: Grid, wavelength_m: float) -> bool:
+    return bool(grid.misfits_m.max() < 2e-4 * wavelength_m)
+
+
+def _stray_antenna(used: _Used, signal: Signal, exactly: bool) -> str | None:
     """Leaves each antenna out in turn, and names the one without which the rest fit best."""
-    found = []
+    wavelength_m, found = signal.wavelength_m, []
+    usual_m = _USUAL_WAVELENGTHS * wavelength_m
+
+    def suits(grid: Grid) -> bool:
+        unambiguous = grid.finest_m * signal.edge_cosines.min() <= 0.505 * wavelength_m
+        return grid.finest_m >= usual_m and (not exactly or (unambiguous and _is_exact(grid, wavelength_m)))
+
     for index, number in enumerate(used.numbers):
         rest = used.without(index)
         kin = [at for at, group in enumerate(rest.groups) if group == used.groups[index]]
-        usual = _USUAL_WAVELENGTHS * wavelength_m
-        grids = detect_grids(rest.positions_m, rest.groups, wavelength_m, usual)
-        if kin and (grid := next((grid for grid in grids if grid.finest_m >= usual), None)):
+        grids = detect_grids(rest.positions_m, rest.groups, wavelength_m, usual_m)
+        if kin and (grid := next(filter(suits, grids), None)):
             origin = (rest.positions_m - grid.cells @ grid.lattice_m)[kin].mean(axis=0)
             units = (used.positions_m[index] - origin) @ np.linalg.inv(grid.lattice_m)
             nearest = origin + np.rint(units) @ grid.lattice_m

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gonio.files.table import Warn
+from gonio.errors import Warn
 from gonio.planning.given import model_of_given
 from gonio.planning.searched import model_of_found, no_array_error, problem_of
 from gonio.planning.spec import ArraySpec, Spec

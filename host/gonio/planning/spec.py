@@ -11,7 +11,8 @@ import numpy as np
 
 from gonio.arrays import Floats, Pair
 from gonio.errors import SpecError
-from gonio.files.table import Column, Table, Warn
+from gonio.files.table import Column, Table
+from gonio.errors import Warn
 from gonio.files.text import Lines, open_binary
 from gonio.planning.section import Section, split_sections
 from gonio.search.run import DEFAULT_BUDGET_S

@@ -1,12 +1,12 @@
 """Reads the hardware sections of a spec, and checks that the bench can be wired that way."""
 
 from gonio.errors import SpecError
-from gonio.files.table import Warn
+from gonio.errors import Warn
 from gonio.planning.parts import AD8302_HIGHEST_HZ, BOARD_PINS, NOMINAL_CURVES, SWITCH_PARTS, BoardPins
 from gonio.planning.section import Section
 from gonio.tables.array import Array
-from gonio.tables.hardware import NO_PIN, NOT_WIRED, DetectorCurve, Hardware, Switch
-from gonio_core.layout import BOARDS, DETECTORS
+from gonio.tables.hardware import NOT_WIRED, DetectorCurve, Hardware, Switch
+from gonio_core.layout import BOARDS, DETECTORS, NO_PIN
 
 _MOST_SELECT_PINS = 16
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-NO_PIN = 255
 NOT_WIRED = -1
 VOLT = 10_000  # readings are in 0.1 mV
 
