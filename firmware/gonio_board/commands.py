@@ -1,0 +1,111 @@
+"""The text commands that a host may send (docs/protocol.md). Unknown ones are ignored."""
+
+import struct
+
+from gonio_core import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .finder import Finder
+    from .port import Port
+
+_PATIENCE_MS = 200
+_PIECE_BYTES = 192
+
+
+class Commands:
+    def __init__(self, finder: "Finder", port: "Port", tables_path: str) -> None:
+        self._finder, self._port, self._tables_path = finder, port, tables_path
+        self._handlers = {
+            "info": self._info,
+            "freq": self._frequency,
+            "frequency": self._frequency,
+            "average": self._average,
+            "rate": self._rate,
+            "squelch": self._squelch,
+            "raw": self._raw,
+            "test": self._test,
+        }
+
+    def poll(self) -> None:
+        line = self._port.read_line()
+        if not line:
+            return
+        words = line.lower().split()
+        if not words or words[0] not in self._handlers:
+            return
+        try:
+            self._handlers[words[0]](words[1:])
+            reply = f"ok {words[0]}"
+        except ValueError as error:
+            reply = f"refused {words[0]}: {error}"
+        self._finder.announce()
+        self._finder.send_status(_PATIENCE_MS)
+        self._send(frames.REPLY, reply.encode())
+
+    def _send(self, kind: int, payload: bytes) -> bool:
+        return self._port.send(frames.build(kind, payload), _PATIENCE_MS)
+
+    def _info(self, _: "list[str]") -> None:
+        offset = 0
+        with open(self._tables_path, "rb") as stream:
+            while True:
+                piece = stream.read(_PIECE_BYTES)
+                place = struct.pack(frames.struct_format(frames.TABLES_FIELDS), offset)
+                if not (piece and self._send(frames.TABLES, place + piece)):
+                    return
+                offset += len(piece)
+
+    def _frequency(self, words: "list[str]") -> None:
+        finder = self._finder
+        millihz = _millihertz(words[0] if len(words) == 1 else "")
+        if millihz > finder.kernel.design_millihz:
+            raise ValueError(f"above the design's {finder.kernel.design_millihz // 1000} Hz, bearings are ambiguous")
+        if millihz < finder.lowest_millihz:
+            raise ValueError(f"this array and detector work down to {finder.lowest_millihz // 1000 + 1} Hz")
+        finder.tune(millihz)
+
+    def _average(self, words: "list[str]") -> None:
+        self._finder.average = _whole(words, 1, frames.MAX_AVERAGE)
+
+    def _rate(self, words: "list[str]") -> None:
+        self._finder.rate_hz = _whole(words, 0, frames.MAX_RATE_HZ)
+
+    def _squelch(self, words: "list[str]") -> None:
+        squelch = self._finder.squelch
+        level_percent = _whole(words[:1], 0, 100)
+        usual_deg = squelch.usual_spread_deg if level_percent else 181  # no spread reaches it
+        squelch.spread_limit_deg = _whole(words[1:], 1, 181) if len(words) > 1 else usual_deg
+        squelch.level_percent = level_percent
+
+    def _raw(self, words: "list[str]") -> None:
+        if len(words) != 1 or words[0] not in ("on", "off", "1", "0"):
+            raise ValueError("it takes on or off")
+        self._finder.raw = words[0] in ("on", "1")
+
+    def _test(self, words: "list[str]") -> None:
+        kernel = self._finder.kernel
+        if len(words) != kernel.pairs:
+            raise ValueError("it takes a phase for each pair")
+        for pair, word in enumerate(words):
+            kernel.work[pair] = _whole([word], 0, 65535)
+        kernel.run()
+        results = kernel.results()
+        self._send(frames.TEST, struct.pack(f"<{len(results)}i", *results))
+
+
+def _whole(words: "list[str]", least: int, most: int) -> int:
+    if len(words) != 1 or not words[0].isdigit() or not least <= int(words[0]) <= most:
+        raise ValueError(f"it takes a whole number from {least} to {most}")
+    return int(words[0])
+
+
+def _millihertz(text: str) -> int:
+    """From 433920000 or 433.92e6, exactly: a board's floats hold only seven digits."""
+    parts = text.split("e")
+    halves = parts[0].split(".")
+    power = parts[-1].lstrip("+") if len(parts) > 1 else "0"
+    if len(parts) > 2 or len(halves) > 2 or not ("".join(halves).isdigit() and power.isdigit() and len(power) < 3):
+        raise ValueError("it takes a frequency in Hz, such as 433.92e6")
+    decimals = len(halves[1]) if len(halves) > 1 else 0
+    return int(int("".join(halves)) * 10 ** (int(power) + 3) // 10**decimals)
