@@ -13,12 +13,13 @@ Record = tuple[int, int, int, bytes]
 _RECORD = c.Sequence(c.Int16ul, c.Int8ul, c.Int8ul, c.Prefixed(c.Int32ul, c.GreedyBytes))
 _RECORDS = c.GreedyRange(_RECORD)
 _HEADER = c.Struct(c.Const(layout.MAGIC), "version" / c.Int16ul, c.Padding(2), "length" / c.Int32ul)
-_NUMBERS = {
+NUMBERS = {
     "b": c.Int8sl,
     "B": c.Int8ul,
     "h": c.Int16sl,
     "H": c.Int16ul,
     "i": c.Int32sl,
+    "I": c.Int32ul,
     "Q": c.Int64ul,
     "d": c.Float64l,
 }
@@ -26,7 +27,7 @@ _NUMBERS = {
 
 def build(fields: Fields, unknown: tuple[Record, ...] = ()) -> bytes:
     records = [
-        (record_id, ord(code), layout.ESSENTIAL, c.GreedyRange(_NUMBERS[code]).build(fields[name]))
+        (record_id, ord(code), layout.ESSENTIAL, c.GreedyRange(NUMBERS[code]).build(fields[name]))
         for record_id, name, code, _ in layout.RECORDS
         if name in fields
     ]

@@ -1,0 +1,223 @@
+"""A conversation with a board that runs gonio's firmware."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, fields
+from typing import Self
+
+from gonio.api import Tables
+from gonio.errors import BoardError, DataError
+from gonio.link.fix import Fix, fix_from_frame
+from gonio.link.frames import Frame, FrameReader
+from gonio.link.ports import find_port, open_port
+from gonio_core import frames
+
+_REPLY_S = 1.0
+_QUIET_S = 0.3
+_BOOT_S = 15.0  # a board compiles its firmware when it starts
+_PROMPT = b">>> "
+
+
+class LinkLost(BoardError):
+    """The port has gone, or the board has stopped answering."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What can change without flashing. None leaves a setting as it is."""
+
+    frequency_hz: float | None = None
+    average: int | None = None
+    rate_hz: int | None = None
+    squelch_percent: int | None = None
+    spread_limit_deg: int | None = None
+    raw: bool | None = None
+
+    def commands(self) -> list[str]:
+        values = {
+            "freq": None if self.frequency_hz is None else f"{self.frequency_hz:.3f}",
+            "average": self.average,
+            "rate": self.rate_hz,
+            "squelch": None if self.squelch_percent is None else f"{self.squelch_percent} {self.spread_limit_deg or ''}",
+            "raw": None if self.raw is None else int(self.raw),
+        }
+        return [f"{word} {value}" for word, value in values.items() if value is not None]
+
+
+@dataclass(frozen=True)
+class Status:
+    settings: Settings
+    frequency_hz: float
+    tables_crc: int
+    firmware: str
+    interpreter: str
+
+    @classmethod
+    def of(cls, frame: Frame) -> "Status":
+        said = frame.fields
+        if said.protocol != frames.PROTOCOL_VERSION or not (said.frequency_millihz and said.average):
+            raise BoardError("the board's firmware is newer than this gonio; update gonio, or run `gonio flash`")
+        hertz = said.frequency_millihz / 1000
+        settings = Settings(hertz, said.average, said.rate_hz, said.squelch_percent, said.spread_limit_deg, bool(said.raw))
+        firmware, _, interpreter = frame.text.partition(" ")
+        return cls(settings, hertz, said.tables_crc, firmware, interpreter)
+
+
+class Board:
+    """Opens the port, starts the firmware if the board waits at its prompt, and fetches the board's tables."""
+
+    status: Status
+    tables: Tables
+
+    def __init__(self, port: str | None = None) -> None:
+        self.port = find_port(port)
+        self._serial = open_port(self.port)
+        self._reader = FrameReader()
+        self._waiting: deque[Frame] = deque()
+        self._heard_at = time.monotonic()
+        self._last: Fix | None = None
+        try:
+            self._greet()
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._serial.close()
+
+    @property
+    def silent_s(self) -> float:
+        return time.monotonic() - self._heard_at
+
+    def command(self, line: str) -> list[Frame]:
+        """The frames up to the reply; fixes among them are dropped. Raises BoardError if it is refused."""
+        for patience_s in (_REPLY_S, 3 * _REPLY_S, 5 * _REPLY_S):
+            if (answer := self._ask(line, patience_s)) is not None:
+                return answer
+        raise LinkLost(f"the board on {self.port} has stopped answering")
+
+    def apply(self, settings: Settings) -> None:
+        for line in settings.commands():
+            self.command(line)
+
+    @contextmanager
+    def borrowed(self, settings: Settings) -> Iterator[None]:
+        """Applies the settings, and afterwards puts back what they replaced."""
+        names = [one.name for one in fields(settings) if getattr(settings, one.name) is not None]
+        names += ["spread_limit_deg"] * ("squelch_percent" in names)
+        before = Settings(**{name: getattr(self.status.settings, name) for name in names})
+        try:
+            self.apply(settings)
+            yield
+        finally:
+            with suppress(BoardError):
+                for line in before.commands():
+                    self._ask(line, _REPLY_S)
+
+    def next_fix(self, patience_s: float) -> Fix | None:
+        for frame in self._frames(patience_s):
+            if self.status.tables_crc != self.tables.crc:
+                raise LinkLost(f"the board on {self.port} has new tables")
+            if frame.kind == frames.FIX and frame.fields.axes == self.tables.array.axes:
+                average = self.status.settings.average or 1
+                lost = self._missing_before(frame)
+                self._last = fix_from_frame(frame, self.tables.model, self.status.frequency_hz, average, time.time(), lost)
+                return self._last
+        return None
+
+    def take(self, count: int) -> list[Fix]:
+        fixes = []
+        for _ in range(count):
+            if (fix := self.next_fix(_BOOT_S)) is None:
+                raise LinkLost(f"the board on {self.port} has stopped sending fixes")
+            fixes.append(fix)
+        return fixes
+
+    def _missing_before(self, frame: Frame) -> int:
+        said, last = frame.fields, self._last
+        if last is None or said.time_s + said.time_us / 1e6 < last.time_s:  # or the board has restarted
+            return 0
+        gap = (said.seq - last.seq - 1) & frames.SEQ_MASK
+        return int(gap) if gap < frames.SEQ_MASK // 2 else 0
+
+    def _greet(self) -> None:
+        deadline, restarted, patience_s = time.monotonic() + 5 * _REPLY_S, False, _QUIET_S
+        while time.monotonic() < deadline:
+            if (answer := self._ask("info", patience_s)) is not None:
+                if self._take_tables(answer):
+                    return
+            elif self._reader.skipped.endswith(_PROMPT) or _PROMPT + b"info" in self._reader.skipped[-200:]:
+                if restarted:
+                    break
+                self._write(b"\x03\x04")  # mpremote leaves a board at its prompt
+                self._reader.skipped.clear()
+                deadline, restarted = time.monotonic() + _BOOT_S, True
+            elif self.silent_s > _QUIET_S:
+                self._write(b"\x02")  # leaves the raw REPL; the firmware ignores it
+            else:
+                patience_s = 2 * _REPLY_S  # fixes are coming, so the board is only slow
+        crash = [line for line in self._reader.skipped.decode("ascii", "replace").splitlines() if "Error" in line]
+        said = f" (it said {crash[-1][:100]!r})" if crash else ""
+        raise LinkLost(f"no gonio firmware answers on {self.port}{said}; run `gonio flash TABLES`")
+
+    def _take_tables(self, answer: list[Frame]) -> bool:
+        pieces = {frame.fields.offset: frame.fields.piece for frame in answer if frame.kind == frames.TABLES}
+        sizes = [frame.fields.tables_bytes for frame in answer if frame.kind == frames.STATUS]
+        data = b"".join(pieces[offset] for offset in sorted(pieces))
+        if not sizes or len(data) != sizes[-1]:
+            return False
+        try:
+            self.tables = Tables.from_bytes(data, f"the tables file on {self.port}")
+        except DataError as error:
+            raise BoardError(str(error)) from None
+        return True
+
+    def _ask(self, line: str, patience_s: float) -> list[Frame] | None:
+        word, answer = line.split()[0], []
+        self._last = None
+        self._write(f"\n{line}\n".encode())  # the first newline ends whatever came before
+        for frame in self._frames(patience_s):
+            if frame.kind == frames.REPLY and frame.text == f"ok {word}":
+                return answer
+            if frame.kind == frames.REPLY and frame.text.startswith(f"refused {word}"):
+                raise BoardError(f"the board refuses `{line.strip().removesuffix('.000')}`:{frame.text.partition(':')[2]}")
+            answer.append(frame)
+        return None
+
+    def _frames(self, patience_s: float) -> Iterator[Frame]:
+        deadline = time.monotonic() + patience_s
+        while self._waiting or time.monotonic() < deadline:
+            if not self._waiting:
+                self._receive()
+                continue
+            frame = self._waiting.popleft()
+            if frame.kind == frames.FAULT:
+                raise BoardError(f"the board on {self.port} has no usable tables: {frame.text}; run `gonio flash TABLES`")
+            if frame.kind == frames.STATUS:
+                self.status = Status.of(frame)
+            yield frame
+
+    def _receive(self) -> None:
+        try:
+            data = self._serial.read(self._serial.in_waiting or 1)
+        except OSError:
+            raise LinkLost(f"the port {self.port} has gone") from None
+        found = self._reader.feed(data) if data or self.silent_s < _QUIET_S / 2 else self._reader.drain()
+        if found:
+            self._heard_at = time.monotonic()
+        self._waiting += found
+
+    def _write(self, data: bytes) -> None:
+        try:
+            self._serial.write(data)
+        except OSError:
+            raise LinkLost(f"the port {self.port} has gone, or takes no input") from None

@@ -1,0 +1,123 @@
+"""Installs the firmware and the tables through mpremote. Any step may be cut short, and run again."""
+
+import hashlib
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from mpremote.transport import TransportError
+from mpremote.transport_serial import SerialTransport
+
+import gonio_core
+from gonio.api import FileName, Tables, as_tables
+from gonio.errors import BoardError, DataError, Warn, python_warning
+from gonio.estimate.fixed_engine import FixedEngine
+from gonio.link.board import Board, Status
+from gonio.link.ports import BAUD, find_port, open_port
+from gonio_core.layout import MAX_BOARD_BYTES
+
+TABLES_NAME = "tables.bin"
+_MAIN_MARK = "gonio_board/main.sha256"  # of the main.py that gonio installed
+_PLATFORMS = {"pico": "rp2", "pico2": "rp2", "esp32": "esp32"}
+_LEAST_MICROPYTHON = (1, 20)
+
+
+def firmware_folder() -> Path:
+    package = Path(__file__).parents[1]
+    return package / "_firmware" if (package / "_firmware").is_dir() else package.parents[1] / "firmware"
+
+
+def firmware_files() -> dict[str, bytes]:
+    """By their names on the board, without main.py."""
+    packages = Path(gonio_core.__file__).parent, firmware_folder() / "gonio_board"
+    return {f"{one.name}/{path.name}": path.read_bytes() for one in packages for path in sorted(one.glob("*.py"))}
+
+
+def flash(tables: Tables | FileName, port: str | None = None, warn: Warn = python_warning) -> Status:
+    """Installs, verifies and starts. Returns what the running board then says. Raises BoardError."""
+    tables = as_tables(tables)
+    tables.require_board_size()
+    if len(tables.to_bytes()) > MAX_BOARD_BYTES:
+        raise DataError(f"the tables are too large for a board: the limit is {MAX_BOARD_BYTES:,} bytes")
+    FixedEngine(tables)  # refuses what the board's kernel would
+    port = find_port(port)
+    main = (firmware_folder() / "main.py").read_bytes()
+    with raw_repl(port) as transport:
+        _check_interpreter(transport, tables.hardware.board)
+        if kept := _set_aside_foreign_main(transport, main):
+            warn(f"the board had a main.py of its own, which is kept there as {kept}")
+        files = {TABLES_NAME: tables.to_bytes(), "main.py": main, _MAIN_MARK: hashlib.sha256(main).digest()}
+        install(transport, firmware_files() | files)
+    with Board(port) as board:
+        if board.status.tables_crc != tables.crc:
+            raise BoardError(f"the board on {port} started with other tables than these; run `gonio flash` again")
+        return board.status
+
+
+@contextmanager
+def raw_repl(port: str) -> Iterator[Any]:
+    """Stops the firmware, and restarts it at the end."""
+    open_port(port).close()  # for its better messages
+    transport, doing = None, "does not answer as MicroPython does; install MicroPython on it, or press its reset"
+    try:
+        with redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect
+            transport = SerialTransport(port, BAUD, timeout=10)
+            transport.serial.write(b"\r\x03\x03")
+            transport.enter_raw_repl(timeout_overall=8)
+            doing = "stopped part-way; run the same command again"
+            yield transport
+            transport.exit_raw_repl()
+            transport.read_until(1, b">>> ")
+            transport.serial.write(b"\x04")
+            transport.read_until(1, b"soft reboot")
+    except (TransportError, OSError) as error:
+        if "ENOSPC" in str(error) or "OSError: 28" in str(error) or getattr(error, "errno", None) == 28:
+            doing = "has no room left in its flash; remove some files with mpremote"
+        raise BoardError(f"the board on {port} {doing}") from None
+    finally:
+        if transport:
+            with suppress(OSError):
+                transport.close()
+
+
+def install(transport: Any, files: dict[str, bytes]) -> None:
+    """Each file is written and verified under another name. Renaming is atomic, and goes in the order given."""
+    transport.exec("import os")
+    for folder in {name.rpartition("/")[0] for name in files} - {""}:
+        if not transport.fs_exists(folder):
+            transport.fs_mkdir(folder)
+    changed = {name: data for name, data in files.items() if _digest(transport, name) != hashlib.sha256(data).digest()}
+    for name, data in changed.items():
+        transport.fs_writefile(f"{name}.new", data)
+        if _digest(transport, f"{name}.new") != hashlib.sha256(data).digest():
+            raise BoardError(f"{name} did not reach the board whole; check the cable, and run the command again")
+    for name in changed:
+        transport.exec(f"os.rename({name + '.new'!r}, {name!r})")
+
+
+def _digest(transport: Any, name: str) -> bytes | None:
+    return bytes(transport.fs_hashfile(name, "sha256")) if transport.fs_exists(name) else None
+
+
+def _check_interpreter(transport: Any, board: str) -> None:
+    transport.exec("import sys")
+    platform, version = transport.eval("(sys.platform, tuple(sys.implementation.version)[:2])")
+    if platform in _PLATFORMS.values() and platform != _PLATFORMS[board]:
+        raise BoardError(f"these tables hold the pins of a {board}, and this board is {platform}; set board.kind")
+    if version < _LEAST_MICROPYTHON:
+        raise BoardError(f"the board has MicroPython {version[0]}.{version[1]}; install 1.20 or later")
+
+
+def _set_aside_foreign_main(transport: Any, main: bytes) -> str | None:
+    found = _digest(transport, "main.py")
+    ours = [hashlib.sha256(main).digest()]
+    if transport.fs_exists(_MAIN_MARK):
+        ours.append(bytes(transport.fs_readfile(_MAIN_MARK)))
+    if found is None or found in ours:
+        return None
+    name = next(name for number in count(1) if not transport.fs_exists(name := f"main_backup_{number}.py"))
+    transport.exec(f"import os; os.rename('main.py', {name!r})")
+    return name

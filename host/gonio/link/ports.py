@@ -1,0 +1,54 @@
+"""Finds and opens a board's serial port."""
+
+import errno
+import os
+
+import serial
+from serial.tools import list_ports
+
+from gonio.errors import BoardError
+from gonio.link.registry import virtual_ports
+
+BAUD = 115200
+# Raspberry Pi, Espressif and MicroPython; then the USB bridges on ESP32 boards, which much else uses too.
+_BOARD_VENDORS = (0x2E8A, 0x303A, 0xF055)
+_BRIDGE_VENDORS = (0x10C4, 0x1A86, 0x0403)
+
+
+def find_port(port: str | None = None) -> str:
+    if port:
+        return port
+    attached = list_ports.comports()
+    found = [one.device for one in attached if one.vid in _BOARD_VENDORS] + virtual_ports()
+    found = found or [one.device for one in attached if one.vid in _BRIDGE_VENDORS]
+    if not found:
+        raise BoardError("no board was found; plug one in with a data cable, start `gonio board`, or give --port")
+    if len(found) > 1:
+        raise BoardError(f"there are several boards ({', '.join(found)}); choose one with --port")
+    return found[0]
+
+
+def usb_serial_number(port: str) -> str | None:
+    return next((one.serial_number for one in list_ports.comports() if one.device == port), None)
+
+
+def port_with_serial_number(number: str) -> str | None:
+    return next((one.device for one in list_ports.comports() if one.serial_number == number), None)
+
+
+def open_port(port: str) -> serial.Serial:
+    try:
+        return serial.Serial(port, BAUD, timeout=0.05, write_timeout=2, exclusive=True)
+    except (OSError, ValueError) as error:
+        raise BoardError(f"cannot open {port}: {_cause(port, error)}") from None
+
+
+def _cause(port: str, error: Exception) -> str:
+    number = getattr(error, "errno", None)
+    if number == errno.ENOENT or "FileNotFoundError" in str(error):
+        return "there is no such port; check the cable, or leave out --port to search for the board"
+    if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):  # the latter is Windows's way
+        return "it is busy; close the other program that uses it (a monitor, mpremote, Thonny or ModemManager)"
+    if number in (errno.EACCES, errno.EPERM):
+        return "permission is denied; join the group that owns the port (usually dialout), then log in again"
+    return f"it is not a working serial port ({os.strerror(number) if number else error})"

@@ -1,0 +1,68 @@
+"""What a virtual board is plugged into: a source, and a bench that may have faults."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from gonio.errors import GonioError
+from gonio.tables.stored import StoredTables
+
+
+@dataclass(frozen=True)
+class Source:
+    az_deg: float = 0.0
+    el_deg: float = 0.0
+    noise_deg: float = 0.0
+    """Of one pair's phase in one fix."""
+    frequency_hz: float | None = None
+    """By default, the design's."""
+    present: bool = True
+    sweep_deg: float = 0.0
+    """Fix number `seq` sees azimuth az_deg + seq · sweep_deg."""
+
+
+@dataclass(frozen=True)
+class Faults:
+    """The defaults are a good bench."""
+
+    cables_m: tuple[float, ...] = ()
+    """Extra cable at each port, with a velocity factor of 0.66."""
+    bias_deg: float = 0.0
+    rounding_deg: float = 0.0
+    """How far an AD8302's peaks fall short. About 8° matches its datasheet's linear range."""
+    quadrature_error_deg: float = 0.0
+    offsets_v: tuple[float, float] = (0.0, 0.0)
+    gains: tuple[float, float] = (1.0, 1.0)
+    settling_us: float = 0.0
+    """The switches' time constant."""
+    isolation_db: float | None = None
+    adc_bits: int = 12
+    adc_noise_v: float = 0.001
+    stuck: tuple[tuple[int, float], ...] = ()
+    """(ADC pin, volts)"""
+    echo: tuple[float, float, float] | None = None
+    """Azimuth, elevation, and dB relative to the source."""
+    dead: tuple[int, ...] = ()
+    swapped: tuple[int, int] | None = None
+    first_tick_us: int = 0
+    power_cut_at_write: int | None = None
+    """Counted in flash writes since the last reset."""
+
+
+def describe_bench(tables: StoredTables, source: Source, faults: Faults) -> dict[str, Any]:
+    """For the board's process. A calibration in the tables describes the bench, so the bench gets its errors."""
+    array, hardware = tables.array, tables.hardware
+    named = [*faults.dead, *(faults.swapped or ())]
+    if any(not 0 <= antenna < array.antennas for antenna in named) or len(faults.cables_m) > array.antennas:
+        raise GonioError(f"this array has only antennas 0 to {array.antennas - 1}")
+    wiring = asdict(hardware) | asdict(hardware.curve)
+    wiring |= {
+        "positions_m": array.positions_m.tolist(),
+        "pairs": array.pairs,
+        "frequency_hz": array.signal.frequency_hz,
+        "wave_speed_m_s": array.signal.wave_speed_m_s,
+        "simultaneous": array.receiver.simultaneous,
+        "offsets_turns": np.column_stack([tables.offsets.turns, tables.offsets.slopes_turns]).tolist(),
+    }
+    return {"wiring": wiring, "source": asdict(source), "faults": asdict(faults)}
