@@ -39,7 +39,7 @@ class Port:
             if not (_is_ready(self._readable, 0) and self._input.readinto(self._byte)):
                 break
             byte = self._byte[0]
-            if byte == 10 or byte == 13:  # noqa: SIM109
+            if byte == 10 or byte == 13:
                 length, self._length = self._length, 0
                 if 0 < length <= MAX_COMMAND_CHARS:
                     return bytes(self._line[:length]).decode()

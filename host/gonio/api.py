@@ -70,9 +70,7 @@ class Tables(StoredTables):
         hertz = per_row("frequency_hz", _or(frequency_hz, self.frequency_hz), rows)
         return self.with_offsets(fit_offsets(self, phases_rad, directions, hertz).offsets)
 
-    def ideal_phases(
-        self, az_deg: ArrayLike, el_deg: ArrayLike = 0.0, frequency_hz: ArrayLike | None = None
-    ) -> Floats:
+    def ideal_phases(self, az_deg: ArrayLike, el_deg: ArrayLike = 0.0, frequency_hz: ArrayLike | None = None) -> Floats:
         """What a perfect receiver would measure: radians in ±π, shaped (rows, pairs)."""
         directions = np.atleast_2d(unit_vectors(az_deg, el_deg))
         hertz = per_row("frequency_hz", _or(frequency_hz, self.frequency_hz), len(directions))

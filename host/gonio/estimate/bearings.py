@@ -41,9 +41,7 @@ class Bearings:
 
     @classmethod
     def empty(cls, axes: int, rows: int) -> "Bearings":
-        columns: dict[str, Any] = {
-            name: np.empty(rows, bool if name == "valid" else float) for name in _COLUMNS[axes]
-        }
+        columns: dict[str, Any] = {name: np.empty(rows, bool if name == "valid" else float) for name in _COLUMNS[axes]}
         return cls(**columns)
 
     def __len__(self) -> int:

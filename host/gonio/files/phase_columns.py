@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gonio.arrays import Floats
-from gonio.errors import DataError
-from gonio.errors import Warn
+from gonio.errors import DataError, Warn
 from gonio.tables.array import Array
 
 PHASE_NAME = re.compile(r"(?:phase_(\d+)|pair_(\d+)_(\d+))(?:_(deg|rad)(?:s|rees?|ians?)?)?")
@@ -66,7 +65,10 @@ def find_quantity(names: list[str], stem: str, where: str) -> tuple[int, float] 
     """A column's index, and the factor to hertz (for `frequency`) or to radians."""
     factors = _TO_HERTZ if stem == "frequency" else _TO_RADIANS
     found = [
-        (index, factor) for index, name in enumerate(names) for unit, factor in factors.items() if name == f"{stem}_{unit}"
+        (index, factor)
+        for index, name in enumerate(names)
+        for unit, factor in factors.items()
+        if name == f"{stem}_{unit}"
     ]
     if len(found) > 1:
         raise DataError(f"{where}: {names[found[0][0]]} and {names[found[1][0]]} give the same value; keep one")

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from gonio.arrays import TAU, Bools, Floats
-from gonio.errors import DataError
+from gonio.errors import DataError, Warn
+from gonio.estimate.bearings import Bearings
 from gonio.estimate.inputs import pair_phases_rad
 from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quantity
 from gonio.files.recording import is_recording
 from gonio.files.table import Column, Table
-from gonio.errors import Warn
 from gonio.files.text import Lines, open_binary
 from gonio.tables.array import Array
 
@@ -33,6 +33,12 @@ class PhaseRows:
     unix_time_s: Floats | None = None
     true_az_deg: Floats | None = None
     true_el_deg: Floats | None = None
+
+    def squelch(self, bearings: Bearings) -> None:
+        """Voids the bearings of the rows that were recorded with no signal."""
+        if self.signal is not None:
+            bearings.valid &= self.signal
+            bearings.confidence *= self.signal
 
 
 def stream_phases(

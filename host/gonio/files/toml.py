@@ -5,8 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from gonio.errors import SpecError
-from gonio.errors import Warn
+from gonio.errors import SpecError, Warn
 from gonio.files.text import read_text
 
 MAX_SPEC_BYTES = 1_000_000

@@ -40,7 +40,9 @@ class Settings:
             "freq": None if self.frequency_hz is None else f"{self.frequency_hz:.3f}",
             "average": self.average,
             "rate": self.rate_hz,
-            "squelch": None if self.squelch_percent is None else f"{self.squelch_percent} {self.spread_limit_deg or ''}",
+            "squelch": None
+            if self.squelch_percent is None
+            else f"{self.squelch_percent} {self.spread_limit_deg or ''}",
             "raw": None if self.raw is None else int(self.raw),
         }
         return [f"{word} {value}" for word, value in values.items() if value is not None]
@@ -60,7 +62,9 @@ class Status:
         if said.protocol != frames.PROTOCOL_VERSION or not (said.frequency_millihz and said.average):
             raise BoardError("the board's firmware is newer than this gonio; update gonio, or run `gonio flash`")
         hertz = said.frequency_millihz / 1000
-        settings = Settings(hertz, said.average, said.rate_hz, said.squelch_percent, said.spread_limit_deg, bool(said.raw))
+        settings = Settings(
+            hertz, said.average, said.rate_hz, said.squelch_percent, said.spread_limit_deg, bool(said.raw)
+        )
         firmware, _, interpreter = frame.text.partition(" ")
         return cls(settings, hertz, said.tables_crc, firmware, interpreter)
 
@@ -130,7 +134,9 @@ class Board:
             if frame.kind == frames.FIX and frame.fields.axes == self.tables.array.axes:
                 average = self.status.settings.average or 1
                 lost = self._missing_before(frame)
-                self._last = fix_from_frame(frame, self.tables.model, self.status.frequency_hz, average, time.time(), lost)
+                self._last = fix_from_frame(
+                    frame, self.tables.model, self.status.frequency_hz, average, time.time(), lost
+                )
                 return self._last
         return None
 
@@ -189,7 +195,9 @@ class Board:
             if frame.kind == frames.REPLY and frame.text == f"ok {word}":
                 return answer
             if frame.kind == frames.REPLY and frame.text.startswith(f"refused {word}"):
-                raise BoardError(f"the board refuses `{line.strip().removesuffix('.000')}`:{frame.text.partition(':')[2]}")
+                raise BoardError(
+                    f"the board refuses `{line.strip().removesuffix('.000')}`:{frame.text.partition(':')[2]}"
+                )
             answer.append(frame)
         return None
 
@@ -201,7 +209,9 @@ class Board:
                 continue
             frame = self._waiting.popleft()
             if frame.kind == frames.FAULT:
-                raise BoardError(f"the board on {self.port} has no usable tables: {frame.text}; run `gonio flash TABLES`")
+                raise BoardError(
+                    f"the board on {self.port} has no usable tables: {frame.text}; run `gonio flash TABLES`"
+                )
             if frame.kind == frames.STATUS:
                 self.status = Status.of(frame)
             yield frame

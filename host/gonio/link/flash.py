@@ -51,6 +51,17 @@ def flash(tables: Tables | FileName, port: str | None = None, warn: Warn = pytho
             warn(f"the board had a main.py of its own, which is kept there as {kept}")
         files = {TABLES_NAME: tables.to_bytes(), "main.py": main, _MAIN_MARK: hashlib.sha256(main).digest()}
         install(transport, firmware_files() | files)
+    return _running_status(tables, port)
+
+
+def update_tables(tables: Tables, port: str) -> Status:
+    """Replaces the tables alone, on a board that has the firmware."""
+    with raw_repl(port) as transport:
+        install(transport, {TABLES_NAME: tables.to_bytes()})
+    return _running_status(tables, port)
+
+
+def _running_status(tables: Tables, port: str) -> Status:
     with Board(port) as board:
         if board.status.tables_crc != tables.crc:
             raise BoardError(f"the board on {port} started with other tables than these; run `gonio flash` again")
@@ -61,7 +72,7 @@ def flash(tables: Tables | FileName, port: str | None = None, warn: Warn = pytho
 def raw_repl(port: str) -> Iterator[Any]:
     """Stops the firmware, and restarts it at the end."""
     open_port(port).close()  # for its better messages
-    transport, doing = None, "does not answer as MicroPython does; install MicroPython on it, or press its reset"
+    transport, doing = (None, "does not answer as MicroPython does; install MicroPython on it, or press its reset")
     try:
         with redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect
             transport = SerialTransport(port, BAUD, timeout=10)

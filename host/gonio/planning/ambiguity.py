@@ -19,7 +19,9 @@ def describe_direction(cosines: Floats) -> str:
         return f"azimuth {math.degrees(math.asin(np.clip(cosines[0], -1, 1))):+.1f}°"
     x, y = cosines[:2].round(9) + 0.0
     z = cosines[2] if len(cosines) == 3 else math.sqrt(max(1 - x * x - y * y, 0))
-    return f"azimuth {math.degrees(math.atan2(x, y)):+.1f}°, elevation {math.degrees(math.asin(np.clip(z, -1, 1))):.1f}°"
+    return (
+        f"azimuth {math.degrees(math.atan2(x, y)):+.1f}°, elevation {math.degrees(math.asin(np.clip(z, -1, 1))):.1f}°"
+    )
 
 
 def confused_directions(field: Field) -> tuple[Floats, Floats]:

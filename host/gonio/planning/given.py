@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gonio.arrays import Floats
-from gonio.errors import SpecError
-from gonio.errors import Warn
+from gonio.errors import SpecError, Warn
 from gonio.lattice.integer import echelon
 from gonio.lattice.pairs import incidence, walk
 from gonio.planning.ambiguity import ambiguity_complaint, is_ambiguous

@@ -114,7 +114,9 @@ def _plane_families(
     for link in frame:
         joined = _join(joined, int(link.argmin()), int(link.argmax()))
     identity = np.eye(len(groups))
-    while loose := [(a, b) for a, b in combinations(range(len(groups)), 2) if groups[a] == groups[b] and joined[a] != joined[b]]:
+    while loose := [
+        (a, b) for a, b in combinations(range(len(groups)), 2) if groups[a] == groups[b] and joined[a] != joined[b]
+    ]:
         options = np.array([positions_m[b] - positions_m[a] for a, b in loose])
         inverse = np.linalg.pinv(np.array(links) @ positions_m)
         best = int(np.linalg.norm(options @ inverse, axis=1).argmin())
@@ -128,7 +130,7 @@ def _plane_families(
     offsets = positions_m - members @ np.linalg.pinv(members) @ positions_m
     planes = centred @ np.linalg.pinv(offsets).T
     firsts = [groups.index(group) for group in groups]
-    return planes, np.abs(planes @ offsets.T - centred).max(axis=1, initial=0), np.rint(centred - centred[:, firsts])
+    return (planes, np.abs(planes @ offsets.T - centred).max(axis=1, initial=0), np.rint(centred - centred[:, firsts]))
 
 
 def _join(labels: list[int], first: int, second: int) -> list[int]:

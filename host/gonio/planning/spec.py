@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from gonio.arrays import Floats, Pair
-from gonio.errors import SpecError
+from gonio.errors import SpecError, Warn
 from gonio.files.table import Column, Table
-from gonio.errors import Warn
 from gonio.files.text import Lines, open_binary
 from gonio.planning.section import Section, split_sections
 from gonio.search.run import DEFAULT_BUDGET_S
@@ -99,7 +98,9 @@ def _search(section: Section, receiver: Receiver, warn: Warn) -> SearchSpec:
     most = {"any": math.comb(antennas, 2), "banks": antennas**2 // 4, "reference": antennas - 1}[receiver.switch]
     pairs = section.integer("pairs", 1, MAX_BOARD_PAIRS, min(antennas - receiver.simultaneous, most))
     if pairs > most:
-        raise section.error("pairs", f'is {pairs}, but {antennas} antennas with switch = "{receiver.switch}" make {most}')
+        raise section.error(
+            "pairs", f'is {pairs}, but {antennas} antennas with switch = "{receiver.switch}" make {most}'
+        )
     if receiver.simultaneous and pairs >= antennas:
         pairs = antennas - 1
         warn(f"a simultaneous receiver gains nothing from pairs that close a loop, so {pairs} pairs are used")

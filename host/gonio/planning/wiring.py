@@ -1,7 +1,6 @@
 """Reads the hardware sections of a spec, and checks that the bench can be wired that way."""
 
-from gonio.errors import SpecError
-from gonio.errors import Warn
+from gonio.errors import SpecError, Warn
 from gonio.planning.parts import AD8302_HIGHEST_HZ, BOARD_PINS, NOMINAL_CURVES, SWITCH_PARTS, BoardPins
 from gonio.planning.section import Section
 from gonio.tables.array import Array

@@ -54,7 +54,9 @@ def half_wave_model(array: Array) -> Model:
     pairs = tuple((star + others)[: max(len(array.pairs), len(star))])
     lattice_m = np.eye(array.axes) * array.signal.wavelength_m / 2
     K = np.array([cells[second] - cells[first] for first, second in pairs])
-    return Model.of(Array(array.signal, replace(array.receiver, cancel_bias=False), cells @ lattice_m, lattice_m, pairs, K))
+    return Model.of(
+        Array(array.signal, replace(array.receiver, cancel_bias=False), cells @ lattice_m, lattice_m, pairs, K)
+    )
 
 
 @dataclass(frozen=True)

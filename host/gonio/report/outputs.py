@@ -30,7 +30,9 @@ def write_design(plan: Plan, tables: StoredTables, folder: Path, report: bool, w
         texts |= {"baseplate.dxf": plate.dxf(), "report.html": report_html(plan, tables)}
     elif report:
         warn(f"{' and '.join(_NEED_EXTRA)} are left out: install gonio with its `report` extra to get them")
-    contents = {folder / "tables.bin": tables.to_bytes()} | {folder / name: text.encode() for name, text in texts.items()}
+    contents = {folder / "tables.bin": tables.to_bytes()} | {
+        folder / name: text.encode() for name, text in texts.items()
+    }
     write_files(contents)
     for name in _NEED_EXTRA:
         if name not in texts and (folder / name).exists():

@@ -34,7 +34,13 @@ def _table(table: TextTable, style: str = "", titled: bool = True) -> str:
 
 def _comparison(model: Model, half_wave: Model) -> TextTable:
     rows: list[tuple[str, ...]] = [
-        (name, size_text(one.array), str(len(one.array.pairs)), f"{broadside_deg(one):.3g}°", rate_text(one.outlier_rate()))
+        (
+            name,
+            size_text(one.array),
+            str(len(one.array.pairs)),
+            f"{broadside_deg(one):.3g}°",
+            rate_text(one.outlier_rate()),
+        )
         for name, one in (("this array", model), ("half-wavelength array", half_wave))
     ]
     return TextTable("", ("", "size", "pairs", "RMS at broadside", "wrong wraps"), rows)

@@ -51,7 +51,9 @@ def layout_plot(array: Array) -> str:
             bend = f"arc3,rad={(0.22 if index % 2 else -0.22) if array.axes == 1 else 0}"
             style: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 12, "shrinkA": 4, "shrinkB": 4}
             if (points[first] != points[second]).any():
-                panel.add_artist(FancyArrowPatch(points[first], points[second], connectionstyle=bend, color=_BLUE, **style))
+                panel.add_artist(
+                    FancyArrowPatch(points[first], points[second], connectionstyle=bend, color=_BLUE, **style)
+                )
         panel.plot(*points.T, "o", color=_ORANGE, zorder=3)
         for index, point in enumerate(points):
             panel.annotate(str(index), point, xytext=(3, 7 if index % 2 else -14), textcoords="offset points")

@@ -45,7 +45,10 @@ def key_facts(plan: Plan) -> TextTable:
     mode = ("simultaneous" if receiver.simultaneous else "sequential") + ", bias cancelled" * receiver.cancel_bias
     accuracy = f"{broadside_deg(model):.3g}° RMS at broadside, {edge_deg(model):.3g}° at {cut_limit_deg(model):g}°"
     rows: list[tuple[str, ...]] = [
-        ("Array", f"{shape} of {array.antennas} antennas, {size_text(array)}, at {format_hertz(array.signal.frequency_hz)}"),
+        (
+            "Array",
+            f"{shape} of {array.antennas} antennas, {size_text(array)}, at {format_hertz(array.signal.frequency_hz)}",
+        ),
         ("Grid unit", f"{units} m{' (slanted)' * slanted}"),
         ("Pairs", _pairs_text(array)),
         ("Receiver", f"{mode}, {receiver.phase_noise_deg:g}° of phase noise"),
@@ -56,7 +59,9 @@ def key_facts(plan: Plan) -> TextTable:
     if array.axes == 3:
         rows.insert(5, ("Frequency", f"{100 * math.sqrt(np.trace(model.cosine_covariance) / 3):.2g}% RMS from one fix"))
     if plan.search_seconds is not None:
-        rows.append(("Search", "optimal: no array in the spec is better" if plan.optimal else "best so far, not proved"))
+        rows.append(
+            ("Search", "optimal: no array in the spec is better" if plan.optimal else "best so far, not proved")
+        )
     return TextTable("Design", (), rows)
 
 

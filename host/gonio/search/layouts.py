@@ -77,7 +77,11 @@ class Layouts:
             if head[:, axis].min():
                 keep &= least[axis, rows] == 0
             keep &= 2 * totals[axis] <= problem.antennas * extents[axis]  # a mirror moves the centroid across
-            twins = [a for a in range(axis) if (problem.size[a], problem.unit_m[a]) == (problem.size[axis], problem.unit_m[axis])]
+            twins = [
+                a
+                for a in range(axis)
+                if (problem.size[a], problem.unit_m[a]) == (problem.size[axis], problem.unit_m[axis])
+            ]
             if twins:
                 keep &= extents[twins[-1]] >= extents[axis]
         endings = cells[rows][keep]

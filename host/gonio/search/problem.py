@@ -71,7 +71,7 @@ class Candidate:
     @property
     def preference(self) -> tuple[float, int, Cells, tuple[Pair, ...]]:
         """Among equally accurate arrays: the safest, then the smallest."""
-        return float(f"{self.outlier_rate:.7g}"), sum(np.max(self.cells, axis=0).tolist()), self.cells, self.pairs
+        return (float(f"{self.outlier_rate:.7g}"), sum(np.max(self.cells, axis=0).tolist()), self.cells, self.pairs)
 
 
 def assess(problem: Problem, cells: Cells, pairs: tuple[Pair, ...]) -> Candidate | None:

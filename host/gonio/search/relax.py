@@ -46,7 +46,7 @@ def _looser_rate(problem: Problem) -> Iterator[str]:
         found = _find(replace(problem, max_outlier_rate=limit))
         if not found or found.outlier_rate <= problem.max_outlier_rate:
             break
-        safest, limit = found, found.outlier_rate * (0.9 if safest and found.outlier_rate > limit / 2 else 0.3)
+        safest, limit = (found, found.outlier_rate * (0.9 if safest and found.outlier_rate > limit / 2 else 0.3))
         limit = min(limit, found.outlier_rate * 0.7)
     if safest:
         yield f"max_outlier_rate to {_two_digits(safest.outlier_rate, up=True):g}"
@@ -63,9 +63,7 @@ def _looser_rate(problem: Problem) -> Iterator[str]:
 
 
 def _roomy_size(problem: Problem) -> tuple[int, ...]:
-    return tuple(
-        max(side, 2 * problem.antennas * problem.gap_cells(axis)) for axis, side in enumerate(problem.size)
-    )
+    return tuple(max(side, 2 * problem.antennas * problem.gap_cells(axis)) for axis, side in enumerate(problem.size))
 
 
 def _size_m(problem: Problem, size: Iterable[int]) -> list[float]:

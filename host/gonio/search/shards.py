@@ -94,5 +94,7 @@ def without_useless_room(problem: Problem, ceiling: float) -> Problem:
     others = problem.axes - 1
     largest = widest_cap(problem) * ((ceiling / others) ** others if others else 1)
     reach = math.sqrt(problem.pairs * largest) + 1
-    size = [min(side, reach + problem.antennas // 2 * problem.gap_cells(axis)) for axis, side in enumerate(problem.size)]
+    size = [
+        min(side, reach + problem.antennas // 2 * problem.gap_cells(axis)) for axis, side in enumerate(problem.size)
+    ]
     return replace(problem, size=tuple(int(side) for side in size))

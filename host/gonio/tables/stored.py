@@ -131,6 +131,11 @@ class StoredTables:
     def with_hardware(self, hardware: Hardware) -> Self:
         return replace(self, fields=self.fields | hardware_fields(hardware))
 
+    def is_same_design(self, other: "StoredTables") -> bool:
+        """Whether the two differ only in their calibration."""
+        calibration = dict.fromkeys(("offsets", "offset_slopes", "calibrated_millihz", "detector_curve"))
+        return self.fields | calibration == other.fields | calibration
+
     def _check_sense(self) -> None:
         """A right CRC shows only that the writer meant these bytes."""
         antennas, pairs, axes, residuals, steps, _ = self.fields["sizes"]

@@ -11,7 +11,9 @@ _MOST_SOURCE_BYTES = 200_000
 
 
 class Repl:
-    def __init__(self, write: Callable[[bytes], None], run: Callable[[str, str], None], restart: Callable[[], None]) -> None:
+    def __init__(
+        self, write: Callable[[bytes], None], run: Callable[[str, str], None], restart: Callable[[], None]
+    ) -> None:
         """`run` starts (source, compile mode) on the processor; `restart` resets it."""
         self._write, self._run, self._restart = write, run, restart
         self._raw = self._pasting = False

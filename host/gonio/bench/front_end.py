@@ -1,0 +1,137 @@
+"""Diagnoses the ADC, the antennas and the cables from one capture."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from gonio.api import Tables
+from gonio.arrays import TAU, Bools, Floats, circular_mean_rad
+from gonio.bench.capture import Capture
+from gonio.bench.finding import Finding
+from gonio.estimate.residuals import residuals_rad
+from gonio.lattice.pairs import walk
+from gonio.report.sections import detector_inputs
+
+_RAILS_V = {"pico": (0.005, 3.25), "pico2": (0.005, 3.25), "esp32": (-1.0, 3.1)}  # an ESP32 has no true zero
+_LEAST_STEADINESS = 0.45
+_LEAST_IQ_SWING = 0.08
+_HARMLESS_DEG = 3.0
+
+
+def diagnose(tables: Tables, capture: Capture, direction: Floats | None) -> Iterator[Finding]:
+    """Stops at a fault that would make the later findings meaningless."""
+    inputs = list(_adc_findings(tables, capture))
+    yield from inputs
+    if any(finding.verdict == "FAIL" for finding in inputs):
+        return
+    antennas = _antenna_finding(tables, capture)
+    yield antennas
+    if antennas.verdict == "ok":
+        yield _cable_finding(tables, capture, direction)
+
+
+def steadiness(capture: Capture) -> Floats:
+    """Per pair: 1 for a constant phase, near 0 for noise."""
+    return np.asarray(np.abs(np.exp(1j * capture.phases_rad).mean(axis=0)))
+
+
+def _adc_findings(tables: Tables, capture: Capture) -> Iterator[Finding]:
+    hardware = tables.hardware
+    count = 2 if hardware.detector in ("ad8302-pair", "iq") else 1
+    low_v, high_v = _RAILS_V[hardware.board]
+    swings_v = np.ptp(capture.readings_v, axis=(0, 1))
+    for channel, (pin, role) in enumerate(detector_inputs(hardware)[:count]):
+        volts, subject = capture.readings_v[..., channel], f"ADC {pin}"
+        railed = ((volts <= low_v) | (volts >= high_v)).mean(axis=0) > 0.5
+        if railed.any():
+            level_v = float(np.median(volts[:, railed.argmax()]))
+            yield Finding("FAIL", subject, f"railed at {level_v:.2f} V; check the wire from {role}, and its supply")
+        elif swings_v[channel] == 0 or (count == 2 and swings_v[channel] < 0.01 and swings_v.max() > 0.2):
+            yield Finding("FAIL", subject, f"stuck at {volts.mean():.2f} V; check the wire from {role}")
+        else:
+            yield Finding("ok", subject, f"{volts.min():.2f} to {volts.max():.2f} V")
+
+
+def _live_pairs(tables: Tables, capture: Capture) -> Bools:
+    live = steadiness(capture) > _LEAST_STEADINESS
+    curve, kind = tables.hardware.curve, tables.hardware.detector
+    swings = np.median(np.abs((capture.readings_v - curve.centres_v) / curve.spans_v).max(axis=2), axis=0)
+    # With a signal, one of an AD8302's two readings is always far from its centre.
+    return np.asarray(live & (swings > (_LEAST_IQ_SWING if kind == "iq" else 0 if kind == "linear" else 0.15)))
+
+
+def _antenna_finding(tables: Tables, capture: Capture) -> Finding:
+    live = _live_pairs(tables, capture)
+    if live.all():
+        return Finding("ok", "antennas", "every pair has a steady phase")
+    heard = {antenna for pair, is_live in zip(tables.pairs, live, strict=True) if is_live for antenna in pair}
+    silent = [pair for pair, is_live in zip(tables.pairs, live, strict=True) if not is_live]
+    if not heard:
+        hubs = sorted(set.intersection(*map(set, silent)))
+        shared = f"; or antenna {hubs[0]}, which every pair uses, is dead" if hubs else ""
+        return Finding("FAIL", "antennas", f"no signal on any pair: switch a source on, and check the supply{shared}")
+    names = " ".join(f"{first}-{second}" for first, second in silent)
+    if dead := sorted({antenna for pair in silent for antenna in pair} - heard):
+        culprit = f"antenna {' or '.join(map(str, dead))} is dead"
+        return Finding("FAIL", "antennas", f"{culprit}: no signal on {names}; check its cable and its switch port")
+    return Finding("FAIL", "antennas", f"no signal on {names}; check those switch ports and their codes")
+
+
+def _cable_finding(tables: Tables, capture: Capture, direction: Floats | None) -> Finding:
+    array, hertz = tables.array, capture.frequency_hz
+    measured = circular_mean_rad(capture.phases_rad) - TAU * tables.offset_turns(hertz)
+    misfit_deg = _misfit_deg(tables, measured[None], hertz, direction)
+    against = "the best direction" if direction is None else "the known direction"
+    if direction is None and not tables.model.residuals:
+        return Finding("warn", "cables", "this array has no spare pair to judge them by; give --az")
+    if misfit_deg > _HARMLESS_DEG:
+        swaps = {
+            swap: _misfit_deg(tables, _unswapped(tables, measured, *swap), hertz, direction)
+            for swap in combinations(range(array.antennas), 2)
+        }
+        best = min(swaps.values())
+        # Without a known direction, some swap often fits a little better by chance.
+        if best < misfit_deg / (6 if direction is None else 3):
+            likely = " or ".join(f"{a} and {b}" for (a, b), left in swaps.items() if left < best * 1.5 + 0.3)
+            gain = f"the phases are {misfit_deg:.0f}° RMS from {against}, and {best:.1f}° with them exchanged"
+            return Finding("FAIL", "cables", f"the cables of antennas {likely} are likely swapped: {gain}")
+    text = f"the phases are {misfit_deg:.1f}° RMS from {against}, and {capture.valid_share:.0%} of fixes are valid"
+    if misfit_deg <= max(array.receiver.phase_noise_deg, _HARMLESS_DEG) and capture.valid_share >= 0.8:
+        return Finding("ok", "cables", text + "; --az makes this test surer" * (direction is None))
+    cure = "run `gonio calibrate --port`; if that was done, look for an echo, a wrong frequency or a moved antenna"
+    if direction is not None and (lone := _lone_antenna(tables, measured, hertz, direction)) is not None:
+        cure = f"only antenna {lone}'s pairs are off: it is dead behind a leaky switch, or its cable has changed"
+    return Finding("FAIL", "cables", f"{text}; {cure}")
+
+
+def _misfit_deg(tables: Tables, calibrated_rad: Floats, hertz: float, direction: Floats | None) -> float:
+    """The RMS residual of the row that fits best."""
+    frequency_hz: Floats | float = hertz
+    if direction is None:
+        found = tables.solve(calibrated_rad + TAU * tables.offset_turns(hertz), hertz)
+        direction = found.directions
+        frequency_hz = hertz if found.frequency_hz is None else found.frequency_hz
+    left = residuals_rad(tables.array, calibrated_rad, np.atleast_2d(direction), frequency_hz)
+    return float(np.degrees(np.sqrt(np.mean(left**2, axis=1).min())))
+
+
+def _unswapped(tables: Tables, calibrated_rad: Floats, first: int, second: int) -> Floats:
+    """The pairs' phases with two antennas exchanged: a row for each trial of what the pairs leave unknown."""
+    array = tables.array
+    roots, _, forest = walk(array.pairs, array.antennas)
+    turn = np.arange(0, TAU, TAU / 180)
+    biases = turn if array.receiver.cancel_bias else np.zeros(1)
+    shifts = turn if roots[first] != roots[second] else np.zeros(1)  # between groups that no pair joins
+    bias, shift = (grid.reshape(-1, 1) for grid in np.meshgrid(biases, shifts))
+    antennas = (calibrated_rad - bias)[:, forest] @ np.linalg.pinv(array.incidence[forest]).T
+    gap = antennas[:, [second]] - antennas[:, [first]] + shift
+    return np.asarray(calibrated_rad + gap * (array.incidence[:, first] - array.incidence[:, second]))
+
+
+def _lone_antenna(tables: Tables, calibrated_rad: Floats, hertz: float, direction: Floats) -> int | None:
+    array = tables.array
+    left_deg = np.degrees(np.abs(residuals_rad(array, calibrated_rad[None], direction[None], hertz)[0]))
+    off = left_deg > max(array.receiver.phase_noise_deg, _HARMLESS_DEG)
+    matching = [n for n in range(array.antennas) if np.array_equal(array.incidence[:, n] != 0, off)]
+    return matching[0] if len(matching) == 1 and not off.all() else None

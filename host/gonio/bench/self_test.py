@@ -1,0 +1,68 @@
+"""Checks a board's firmware, tables and kernel, and measures its fix rate."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from gonio.api import Tables
+from gonio.arrays import TAU
+from gonio.bench.finding import Finding
+from gonio.estimate.fixed_engine import FixedEngine, phase_words
+from gonio.link.board import Board, Settings
+from gonio.tables.quantise import millihertz
+from gonio.units import format_hertz
+from gonio_core import VERSION, frames
+from gonio_core.fixed import TURN
+
+_RATE_SECONDS = 1.0
+
+
+def self_test(board: Board, expected: Tables | None) -> Iterator[Finding]:
+    status = board.status
+    versions = f"firmware {status.firmware} on {status.interpreter}; host {VERSION}"
+    yield (
+        Finding("ok", "versions", versions)
+        if status.firmware == VERSION
+        else Finding("warn", "versions", f"{versions}; run `gonio flash`")
+    )
+    yield _tables_finding(board, expected)
+    yield _kernel_finding(board)
+    yield Finding("ok", "fix rate", f"up to {fix_rate_hz(board):.0f} a second, averaging {status.settings.average}")
+
+
+def _tables_finding(board: Board, expected: Tables | None) -> Finding:
+    tables, crc = board.tables, f"CRC {board.status.tables_crc:08x}"
+    if expected and expected.crc != board.status.tables_crc:
+        return Finding("FAIL", "tables", f"{crc}, but the file's is {expected.crc:08x}; run `gonio flash`")
+    facts = f"{crc}, {len(tables.pairs)} pairs, tuned to {format_hertz(board.status.frequency_hz)}"
+    if not tables.offsets.range_hz[1]:
+        return Finding("warn", "tables", f"{facts}; not calibrated")
+    return Finding("ok", "tables", f"{facts}; calibrated")
+
+
+def _kernel_finding(board: Board) -> Finding:
+    tables, hertz = board.tables, board.status.frequency_hz
+    rng, pairs = np.random.default_rng(0), len(tables.pairs)
+    turns = tables.array.ideal_turns(tables.model.field.sample(8, rng), hertz) + tables.offset_turns(hertz)
+    vectors = [*phase_words(TAU * turns), *rng.integers(TURN, size=(8, pairs))]
+    vectors += list(rng.choice([0, TURN // 2 - 1, TURN // 2, TURN - 1], size=(4, pairs)))
+    engine = FixedEngine(tables)
+    wrong = 0
+    for words in vectors:
+        answer = board.command("test " + " ".join(map(str, words)))
+        results = [list(frame.fields.results) for frame in answer if frame.kind == frames.TEST]
+        wrong += results[-1:] != [engine.run(words.tolist(), millihertz(hertz))]
+    if wrong:
+        return Finding("FAIL", "kernel", f"{wrong} of {len(vectors)} vectors differ from the host's; run `gonio flash`")
+    return Finding("ok", "kernel", f"{len(vectors)} vectors match the host bit for bit")
+
+
+def fix_rate_hz(board: Board) -> float:
+    """By the board's own clock and count, so that a slow link does not lower it."""
+    with board.borrowed(Settings(rate_hz=0, raw=False)):
+        first, last = board.take(2)
+        deadline = time.monotonic() + _RATE_SECONDS
+        while time.monotonic() < deadline:
+            (last,) = board.take(1)
+    return ((last.seq - first.seq) & frames.SEQ_MASK) / max(last.time_s - first.time_s, 1e-6)

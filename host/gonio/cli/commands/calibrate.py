@@ -1,0 +1,123 @@
+"""gonio calibrate, from a file or on the bench."""
+
+import sys
+from argparse import ArgumentTypeError, Namespace
+from collections.abc import Iterator
+
+import numpy as np
+
+from gonio.api import Tables, load
+from gonio.arrays import unit_vectors, wrap_turns
+from gonio.bench.calibration import KnownSource, fit_bench
+from gonio.bench.capture import capture
+from gonio.cli.messages import note, warn
+from gonio.cli.values import known_source
+from gonio.errors import BoardError, DataError, GonioError
+from gonio.estimate.calibration import OffsetFit, fit_offsets
+from gonio.files.phases import read_phases
+from gonio.link.board import Board, LinkLost
+from gonio.link.flash import update_tables
+from gonio.report.sections import TextTable
+from gonio.report.summary import aligned
+from gonio.tables.hardware import DetectorCurve
+from gonio.units import format_hertz
+
+
+def run(options: Namespace) -> None:
+    on_bench = options.port is not None or options.az is not None
+    if on_bench == (options.known is not None):
+        raise GonioError("calibrate needs either TABLES and KNOWN.csv, or --port for a board on the bench")
+    if options.output.is_dir():
+        raise GonioError(f"{options.output} is a folder, and -o names the tables file to write")
+    if options.known and options.known.resolve() == options.output.resolve():
+        raise GonioError(f"-o would replace the measurements in {options.known}")
+    (_on_bench if on_bench else _from_file)(options)
+
+
+def _from_file(options: Namespace) -> None:
+    tables = load(options.tables)
+    rows = read_phases(options.known, tables.array, warn, options.antennas, known=True)
+    assert rows.true_az_deg is not None
+    directions = unit_vectors(rows.true_az_deg, 0.0 if rows.true_el_deg is None else rows.true_el_deg)
+    hertz = np.full(len(directions), tables.frequency_hz) if rows.frequency_hz is None else rows.frequency_hz
+    phases_rad = rows.phases_rad if rows.signal is None else np.where(rows.signal[:, None], rows.phases_rad, np.nan)
+    fit = fit_offsets(tables, phases_rad, directions, hertz)
+    tables.with_offsets(fit.offsets).save(options.output)
+    _report_offsets(tables, fit)
+    note(f"Wrote {options.output}")
+
+
+def _on_bench(options: Namespace) -> None:
+    given = load(options.tables) if options.tables else None
+    with Board(options.port) as board:
+        tables, port = board.tables, board.port
+        if given and not given.is_same_design(tables):
+            raise BoardError(f"the board on {port} holds another design than {options.tables}; run `gonio flash` first")
+        sources = list(_known_sources(board, options))
+    if not sources:
+        raise DataError("no direction was measured, so nothing has changed")
+    fit = fit_bench(tables, sources)
+    fit.tables.save(options.output)  # first, so that a board that fails now costs no measurements
+    _report_offsets(tables, fit.offsets)
+    print("\n" + aligned(_curve_table(tables.hardware.curve, fit.tables.hardware.curve)))
+    rows: list[tuple[str, ...]] = [
+        (f"{one.az_deg:g}°", f"{one.el_deg:g}°", format_hertz(one.capture.frequency_hz), f"{np.abs(left).max():.2f}°")
+        for one, left in zip(sources, fit.errors_deg, strict=True)
+    ]
+    print("\n" + aligned(TextTable("Mean residuals", ("azimuth", "elevation", "frequency", "worst pair"), rows)))
+    if len(sources) < 3:
+        note("With three or more directions, the detector is fitted better and a wrong direction shows.")
+    try:
+        update_tables(fit.tables, port)
+    except BoardError as error:
+        raise BoardError(f"the calibration is safe in {options.output}, for `gonio flash`; but {error}") from None
+    note(f"Wrote {options.output}, and stored it on the board")
+
+
+def _known_sources(board: Board, options: Namespace) -> Iterator[KnownSource]:
+    has_elevation = board.tables.array.axes > 1
+    if options.az is not None:
+        if has_elevation and options.el is None:
+            raise GonioError("this array needs --el as well as --az")
+        yield KnownSource(options.az, options.el or 0.0, capture(board, options.fixes))
+        return
+    note(
+        "Stand a steady source in a known direction, far from the array and from anything that reflects.\n"
+        f"Type its azimuth{' and elevation' * has_elevation} in degrees, and its frequency if that is not "
+        f"{format_hertz(board.status.frequency_hz)}.\nRepeat for more directions; an empty line ends."
+    )
+    while True:
+        print(f"AZ{' EL' * has_elevation} [FREQUENCY]> ", end="", file=sys.stderr, flush=True)
+        if not (line := sys.stdin.readline(200)).strip():
+            return
+        try:
+            az_deg, el_deg, frequency_hz = known_source(line, has_elevation)
+            yield KnownSource(az_deg, el_deg, capture(board, options.fixes, frequency_hz))
+            note("  measured")
+        except (ArgumentTypeError, GonioError) as error:
+            if isinstance(error, LinkLost) or not sys.stdin.isatty():
+                raise GonioError(str(error)) from None
+            warn(f"{error}; try again")
+
+
+def _report_offsets(tables: Tables, fit: OffsetFit) -> None:
+    delays_ns = -fit.offsets.slopes_turns / tables.frequency_hz * 1e9 + 0.0
+    columns = zip(tables.pairs, 360 * wrap_turns(fit.offsets.turns), delays_ns, fit.residual_deg, strict=True)
+    rows: list[tuple[str, ...]] = [
+        (f"{first}-{second}", f"{offset:+.2f}°", f"{delay:+.3f} ns" if delays_ns.any() else "-", f"{left:.2f}°")
+        for (first, second), offset, delay, left in columns
+    ]
+    print(aligned(TextTable(f"Fitted to {fit.rows:,} rows", ("pair", "offset", "cable delay", "RMS residual"), rows)))
+    noise_deg = tables.array.receiver.phase_noise_deg
+    if np.median(fit.residual_deg) > 2 * noise_deg + 3:
+        warn(
+            f"the residuals are far above the spec's {noise_deg:g}° of noise; check the directions, and look for echoes"
+        )
+
+
+def _curve_table(before: DetectorCurve, after: DetectorCurve) -> TextTable:
+    rows: list[tuple[str, ...]] = [
+        (name, *[f"{a:.3f} V, {b:.3f} V" for a, b in (curve.centres_v, curve.spans_v)], f"{curve.quadrature_deg:.2f}°")
+        for name, curve in (("before", before), ("after", after))
+    ]
+    return TextTable("Detector", ("", "centres", "spans", "quadrature"), rows)

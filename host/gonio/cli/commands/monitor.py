@@ -1,0 +1,84 @@
+"""gonio monitor"""
+
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from itertools import islice
+
+from gonio.api import load
+from gonio.cli.messages import note, warn
+from gonio.errors import GonioError
+from gonio.files.recording import Recorder, embedded_tables
+from gonio.link.board import Settings
+from gonio.link.stream import Stream
+from gonio.monitor.follow import follow
+from gonio.monitor.replay import Replay
+from gonio.monitor.rows import RowWriter
+from gonio.monitor.state import FixSource, LiveState
+from gonio.monitor.station import Sighting, Station
+
+_REDRAW_S = 0.1
+
+
+def run(options: Namespace) -> None:
+    station = Station(options.station, options.heading, options.mount == "upright", options.position, options.range_km)
+    if options.format in ("aprs", "kraken"):
+        station.require_position(f"--format {options.format}")
+    if options.heading is None and (options.format == "aprs" or options.position):
+        warn("no --heading is given, so the station is taken to face north")
+    is_live = options.format is None and sys.stdout.isatty()
+    source = _replay(options, is_live) if options.replay else _board(options)
+    array = source.tables.array
+    station.require_suits(array.axes)
+    state = LiveState(source, station)
+    with suppress(KeyboardInterrupt), ExitStack() as cleanup:
+        if options.web:
+            from gonio.monitor.web import serve
+
+            note(f"The live page is at {cleanup.enter_context(serve(state, *options.web))}")
+        recorder = cleanup.enter_context(closing(Recorder(options.record, source.tables))) if options.record else None
+        events = cleanup.enter_context(closing(follow(state, options.average, recorder)))
+        if is_live:
+            _show(state, events, options.count)
+            return
+        raw_pairs = array.pairs if options.raw else ()
+        writer = RowWriter(sys.stdout, options.format or "csv", station, array.axes, options.average > 1, raw_pairs)
+        for sighting in islice(filter(None, events), options.count):
+            writer.write(sighting)
+        if state.lost:
+            warn(f"{state.lost:,} fixes were lost on the way")
+
+
+def _board(options: Namespace) -> FixSource:
+    if options.tables:
+        raise GonioError("--tables is for --replay: a board is asked for its own")
+    needs_phases = options.raw or options.record or options.web
+    settings = Settings(options.frequency, None, options.rate, options.squelch, raw=True if needs_phases else None)
+    return Stream(options.port, settings, warn)
+
+
+def _replay(options: Namespace, is_live: bool) -> FixSource:
+    for name in ("port", "record", "frequency", "rate", "squelch"):
+        if getattr(options, name) is not None:
+            raise GonioError(f"--replay uses no board, so leave out --{name}")
+    if not options.tables and embedded_tables(options.replay) is None:
+        raise GonioError(f"{options.replay} is not a recording, so it needs --tables")
+    return Replay(options.replay, load(options.tables or options.replay), is_live or bool(options.web), warn)
+
+
+def _show(state: LiveState, events: Iterator[Sighting | None], count: int | None) -> None:
+    from rich.live import Live
+
+    from gonio.monitor.terminal import live_view
+
+    shown, drawn_at = 0, 0.0
+    with Live(live_view(state.snapshot()), auto_refresh=False) as live:
+        for sighting in events:
+            shown += sighting is not None
+            if shown == count or time.monotonic() - drawn_at > _REDRAW_S:
+                live.update(live_view(state.snapshot()), refresh=True)
+                drawn_at = time.monotonic()
+            if shown == count:
+                return

@@ -1,0 +1,196 @@
+"""Every command's options. It imports nothing heavy, so that help is quick."""
+
+import re
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from pathlib import Path
+from typing import Any, NoReturn
+
+from gonio.cli.values import LOOPBACK, WEB_PORT, address, antenna, azimuth, elevation, hertz, number, several, whole
+from gonio_core import VERSION
+from gonio_core.frames import MAX_AVERAGE, MAX_RATE_HZ
+
+_TABLES = "a tables.bin, or the folder that holds it"
+_FIRST_STEPS = """example:
+  gonio design examples/868mhz.toml -o out
+  gonio board out/tables.bin --az 25 &
+  gonio flash out/tables.bin
+  gonio monitor"""
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=RawDescriptionHelpFormatter, allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -33.9,151.2 is a value
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"gonio: error: {message} (see `{self.prog} --help`)\n")
+
+
+def build_parser() -> ArgumentParser:
+    about = "Design a sparse phase interferometer, flash it, and get bearings from it."
+    parser = _Parser(prog="gonio", description=about, epilog=_FIRST_STEPS)
+    parser.add_argument("--version", action="version", version=f"gonio {VERSION}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def add(name: str, purpose: str, *examples: str) -> ArgumentParser:
+        epilog = "\n".join(["example:", *[f"  gonio {name} {example}".rstrip() for example in examples]])
+        return commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", epilog=epilog)
+
+    add("demo", "search for an array, flash a virtual board, and sweep a source past it", "")
+    _design(add("design", "turn a spec into tables, a report and a baseplate", "examples/868mhz.toml -o out"))
+    _solve(add("solve", "turn a file of phases into bearings", "out/tables.bin phases.csv > bearings.csv"))
+    _calibrate(
+        add(
+            "calibrate",
+            "fit a front end's errors from known directions",
+            "out/tables.bin known.csv -o calibrated.bin",
+            "--port /dev/ttyACM0 -o calibrated.bin",
+        )
+    )
+    _board(add("board", "run a virtual board, and print its port", "out/tables.bin --az 25 --noise-deg 5"))
+    _flash(add("flash", "install the firmware and tables on a board, and start it", "out/tables.bin"))
+    _monitor(
+        add(
+            "monitor", "show or print a board's bearings", "--web --heading 90", "--format csv --count 100 --average 10"
+        )
+    )
+    _check(add("check", "diagnose a board and its bench", "--port /dev/ttyACM0 --az 20"))
+    _set(add("set", "show or change a running board's settings", "--frequency 433.92M --average 8 --rate 10"))
+    return parser
+
+
+def _port(parser: ArgumentParser) -> None:
+    parser.add_argument("--port", help="the board's serial port (default: the only board there is)")
+
+
+def _antennas(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--antennas", type=several(antenna), metavar="N,N,…", help="the file's number for each of the array's antennas"
+    )
+
+
+def _direction(parser: ArgumentParser, whose: str) -> None:
+    parser.add_argument("--az", type=azimuth, metavar="DEG", help=f"{whose} azimuth, clockwise from the nose")
+    parser.add_argument("--el", type=elevation, metavar="DEG", help=f"{whose} elevation")
+
+
+def _settings(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("settings of the board, kept until it resets").add_argument
+    add("--frequency", type=hertz, metavar="HZ", help="the signal's frequency, up to the design's")
+    add("--rate", type=whole(0, MAX_RATE_HZ), metavar="HZ", help="fixes a second; 0 is as fast as it can")
+    add("--squelch", type=whole(0, 100), metavar="PERCENT", help="the least level of a signal; 0 is no squelch")
+
+
+def _design(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("spec", type=Path, metavar="SPEC", help="a TOML file (docs/spec.md)")
+    add("-o", "--output", type=Path, default=Path("out"), metavar="DIR", help="the folder to write (default: out)")
+    add(
+        "--time-budget",
+        type=number(0, float("inf")),
+        metavar="SECONDS",
+        help="for the search (default: the spec's, or 60)",
+    )
+    add("--workers", type=whole(1, 256), metavar="N", help="search processes (default: one per core)")
+    add("--cluster", metavar="ADDRESS", help="search on this Dask scheduler's workers")
+    add("--no-report", action="store_true", help="leave out report.html and baseplate.dxf")
+
+
+def _solve(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("tables", type=Path, metavar="TABLES", help=_TABLES)
+    add("phases", type=Path, metavar="PHASES", help="CSV, a recording or .npy; - is standard input")
+    add("--engine", choices=("float", "fixed"), default="float", help="fixed is the firmware's own kernel")
+    add("--frequency", type=hertz, metavar="HZ", help="for a file with no frequency_hz (default: the design's)")
+    _antennas(parser)
+
+
+def _calibrate(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("tables", type=Path, nargs="?", metavar="TABLES", help=f"{_TABLES} (on a bench, the board's own by default)")
+    add("known", type=Path, nargs="?", metavar="KNOWN.csv", help="phases with true_az_deg and true_el_deg")
+    add("-o", "--output", type=Path, required=True, metavar="NEW", help="the tables file to write")
+    _antennas(parser)
+    add("--port", nargs="?", const="", help="calibrate this board on the bench (alone: the only board there is)")
+    _direction(parser, "on a bench, without questions: the one source's")
+    add("--fixes", type=whole(20, 10_000), default=300, metavar="N", help="per direction (default: 300)")
+
+
+def _board(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("tables", type=Path, metavar="TABLES", help=f"{_TABLES}: how the bench is wired")
+    _direction(parser, "the source's")
+    add("--noise-deg", type=number(0, 180), metavar="DEG", help="phase noise of a pair (default: the spec's)")
+    add("--frequency", type=hertz, metavar="HZ", help="the source's (default: the design's)")
+    add("--sweep", type=azimuth, metavar="DEG", help="turn the source by this much at each fix")
+    instead = parser.add_mutually_exclusive_group().add_argument
+    instead("--no-signal", action="store_true", help="no source at all")
+    instead("--replay", type=Path, metavar="PHASES", help="fix number seq is made from row seq mod the rows")
+    _antennas(parser)
+    add("--interactive", action="store_true", help="move the source by lines typed in: AZ [EL] [FREQUENCY], or off")
+    add("--flash", type=Path, metavar="FILE", help="keep the flash here between runs")
+    add("--link", type=Path, metavar="PATH", help="make this a symbolic link to the port")
+    add("--seed", type=whole(0, 2**31), metavar="N", help="for the noise")
+    _faults(parser)
+
+
+def _faults(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("faults of the bench (docs/virtual-board.md)").add_argument
+    add("--cables-m", type=several(number(-1000, 1000)), metavar="M,M,…", help="extra cable at each port")
+    add("--bias-deg", type=azimuth, metavar="DEG", help="a phase common to all pairs")
+    add("--rounding-deg", type=number(0, 45), metavar="DEG", help="how far an AD8302's peaks fall short")
+    add("--quadrature-error-deg", type=number(-60, 60), metavar="DEG", help="of the 90° line, or of I/Q")
+    add("--offsets-v", type=several(number(-1, 1), number(-1, 1)), metavar="V,V", help="of the two readings")
+    add("--gains", type=several(number(0, 3), number(0, 3)), metavar="G,G", help="of the two readings")
+    add("--settling-us", type=number(0, 1e6), metavar="US", help="the switches' time constant")
+    add("--isolation-db", type=number(1, 200), metavar="DB", help="of the switches")
+    add("--adc-bits", type=whole(1, 12), metavar="N", help="the ADC's resolution")
+    add("--stuck", type=several(whole(0, 99), number(0, 3.3)), action="append", metavar="PIN,V", help="a stuck ADC pin")
+    add("--echo", type=several(azimuth, elevation, number(-100, 20)), metavar="AZ,EL,DB", help="a second path")
+    add("--dead", type=several(antenna), metavar="N,…", help="antennas that receive nothing")
+    add("--swapped", type=several(antenna, antenna), metavar="N,N", help="two antennas on each other's cables")
+
+
+def _flash(parser: ArgumentParser) -> None:
+    parser.add_argument("tables", type=Path, metavar="TABLES", help=_TABLES)
+    _port(parser)
+
+
+def _monitor(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    _port(parser)
+    forms = ("csv", "jsonl", "agrelo", "aprs", "kraken")
+    add("--format", choices=forms, help="print rows (default: a live view on a terminal, and csv when piped)")
+    add("--count", type=whole(1, 10**15), metavar="N", help="stop after this many bearings")
+    add("--average", type=whole(1, 100_000), default=1, metavar="N", help="one bearing from every N fixes")
+    add("--raw", action="store_true", help="add each pair's phase to csv and jsonl")
+    add(
+        "--web",
+        type=address,
+        nargs="?",
+        const=(LOOPBACK, WEB_PORT),
+        metavar="[HOST:]PORT",
+        help=f"also serve a page, doa.xml and DOA_value.html (default: {LOOPBACK}:{WEB_PORT})",
+    )
+    add("--record", type=Path, metavar="FILE", help="keep the raw phases and the tables in a new file")
+    add("--replay", type=Path, metavar="FILE", help="play a recording in place of a board")
+    add("--tables", type=Path, metavar="TABLES", help="with --replay: solve it with these")
+    add = parser.add_argument_group("the station").add_argument
+    add("--heading", type=azimuth, metavar="DEG", help="where the nose (or an upright panel) points, from north")
+    add("--mount", choices=("flat", "upright"), default="flat", help="upright: +y at the sky, +z at the horizon")
+    add("--position", type=several(elevation, number(-180, 180)), metavar="LAT,LON", help="in degrees north and east")
+    add("--station", default="gonio", metavar="NAME", help="its name")
+    add("--range-km", type=number(0.1, 1000), default=25.0, metavar="KM", help="of an APRS line (default: 25)")
+    _settings(parser)
+
+
+def _check(parser: ArgumentParser) -> None:
+    parser.add_argument("tables", type=Path, nargs="?", metavar="TABLES", help="what the board should hold")
+    _port(parser)
+    _direction(parser, "if known, the source's")
+
+
+def _set(parser: ArgumentParser) -> None:
+    _port(parser)
+    parser.add_argument("--average", type=whole(1, MAX_AVERAGE), metavar="N", help="readings in each fix")
+    _settings(parser)

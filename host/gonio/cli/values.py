@@ -1,0 +1,78 @@
+"""Converts and checks the values of options."""
+
+import re
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+
+from gonio.units import parse_hertz
+
+LOOPBACK = "127.0.0.1"
+WEB_PORT = 8081
+
+
+def number(low: float, high: float) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            if low <= (value := float(text.replace("−", "-"))) <= high:
+                return value
+        except ValueError:
+            pass
+        raise ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
+
+    return convert
+
+
+def whole(low: int, high: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not (re.fullmatch(r"\s*-?[0-9]{1,18}\s*", text) and low <= int(text) <= high):
+            raise ArgumentTypeError(f"{text!r} is not a whole number from {low:,} to {high:,}")
+        return int(text)
+
+    return convert
+
+
+def several(*converters: Callable[[str], float]) -> Callable[[str], tuple[float, ...]]:
+    """Values between commas: one for each converter or, given one converter, any number."""
+
+    def convert(text: str) -> tuple[float, ...]:
+        parts = text.split(",")
+        wanted = converters * len(parts) if len(converters) == 1 else converters
+        if len(parts) != len(wanted):
+            raise ArgumentTypeError(f"{text!r} is not {len(wanted)} numbers with commas between them")
+        return tuple(converter(part) for converter, part in zip(wanted, parts, strict=True))
+
+    return convert
+
+
+def hertz(text: str) -> float:
+    try:
+        if 1 <= (value := parse_hertz(text)) <= 1e15:
+            return value
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"{text!r} is not a frequency such as 433.92e6 or 433.92M")
+
+
+def address(text: str) -> tuple[str, int]:
+    """From PORT, HOST or HOST:PORT."""
+    match = re.fullmatch(
+        r"(?:(?P<host>\[[\w:.%]+\]|[\w.-]*[^\W\d][\w.-]*|\d+(?:\.\d+){3}):?)??(?:(?<![\w.])(?P<port>\d{1,5}))?", text
+    )
+    if not match or int(match["port"] or 0) > 65535:
+        raise ArgumentTypeError(f"{text!r} is not PORT, HOST or HOST:PORT")
+    return (match["host"] or LOOPBACK).strip("[]"), int(match["port"] or WEB_PORT)
+
+
+azimuth = number(-360, 360)
+elevation = number(-90, 90)
+antenna = whole(0, 9999)
+
+
+def known_source(line: str, has_elevation: bool) -> tuple[float, float, float | None]:
+    """From a typed line: azimuth, elevation (unless the array is a line) and, if given, frequency."""
+    words = re.sub(r"\s+(?=[kmg]?hz\b)", "", line.replace("°", " "), flags=re.IGNORECASE).split()
+    angles = 1 + has_elevation
+    if len(words) not in (angles, angles + 1):
+        raise ArgumentTypeError(f"{line.strip()[:60]!r} is not AZ{' EL' * has_elevation} [FREQUENCY]")
+    frequency_hz = hertz(words[angles]) if len(words) > angles else None
+    return azimuth(words[0]), elevation(words[1]) if has_elevation else 0.0, frequency_hz

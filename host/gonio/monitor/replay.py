@@ -1,0 +1,70 @@
+"""A recording, played as if it were a board."""
+
+import math
+import time
+from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gonio.api import Tables
+from gonio.errors import Warn
+from gonio.files.phases import PhaseRows, stream_phases
+from gonio.link.fix import Fix
+from gonio_core.frames import SEQ_MASK
+
+_USUAL_PERIOD_S = 0.01  # for a file with no times
+_LONGEST_PAUSE_S = 2.0
+
+
+class Replay:
+    """`paced` keeps the recording's own timing."""
+
+    state = "replaying"
+
+    def __init__(self, path: Path, tables: Tables, paced: bool, warn: Warn) -> None:
+        self.name, self.tables = str(path), tables
+        self._path, self._paced, self._warn = path, paced, warn
+
+    def events(self) -> Generator[Fix | None, None, None]:
+        due, latest_s = time.monotonic(), 0.0
+        for fix in self._fixes():
+            due += min(max(fix.time_s - latest_s, 0), _LONGEST_PAUSE_S)
+            latest_s = fix.time_s
+            if self._paced:
+                time.sleep(max(due - time.monotonic(), 0))
+            yield fix
+
+    def _fixes(self) -> Iterator[Fix]:
+        started_s, last_seq, time_s, now_s = math.nan, None, -_USUAL_PERIOD_S, time.time()
+        for rows in stream_phases(self._path, self.tables.array, self._warn):
+            for index, values in enumerate(self._solve(rows)):
+                seq = _given(rows.seq, index, 0 if last_seq is None else last_seq + 1)
+                unix_time_s = _given(rows.unix_time_s, index, math.nan)
+                started_s = unix_time_s if math.isnan(started_s) else started_s
+                time_s = time_s + _USUAL_PERIOD_S if math.isnan(unix_time_s) else unix_time_s - started_s
+                gap = 0 if last_seq is None else int(seq - last_seq - 1) & SEQ_MASK
+                last_seq = int(seq)
+                yield Fix(
+                    last_seq,
+                    time_s,
+                    (now_s if math.isnan(started_s) else started_s) + time_s,
+                    lost=gap if gap < SEQ_MASK // 2 else 0,
+                    phases_rad=rows.phases_rad[index],
+                    **values,
+                )
+
+    def _solve(self, rows: PhaseRows) -> Iterator[dict[str, Any]]:
+        tables = self.tables
+        bearings = tables.solve(rows.phases_rad, rows.frequency_hz, "fixed" if tables.fits_board else "float")
+        rows.squelch(bearings)
+        for index, values in enumerate(bearings.rows()):
+            tuned_hz = _given(rows.frequency_hz, index, tables.frequency_hz)
+            signal = bool(_given(rows.signal, index, math.isfinite(values["ux"])))
+            yield {"frequency_hz": tuned_hz, "tuned_hz": tuned_hz, "signal": signal} | values
+
+
+def _given(column: NDArray[Any] | None, index: int, default: float) -> float:
+    return default if column is None or np.isnan(column[index]) else float(column[index])

@@ -1,0 +1,52 @@
+"""A line of text for each sighting."""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any, TextIO
+
+from gonio.arrays import Pair
+from gonio.estimate.bearings import column_names
+from gonio.files.bearing_rows import csv_row, rounded
+from gonio.monitor.map_formats import agrelo, aprs, kraken
+from gonio.monitor.station import Sighting, Station
+
+_MAP_FORMATS = {"agrelo": agrelo, "aprs": aprs, "kraken": kraken}
+
+
+class RowWriter:
+    def __init__(
+        self, output: TextIO, form: str, station: Station, axes: int, averaging: bool, raw_pairs: Sequence[Pair]
+    ) -> None:
+        self._output, self._form, self._station = output, form, station
+        self._names = ("seq", "time_s", "unix_time_s", *column_names(axes), "signal", "lost")
+        self._averaging, self._raw_pairs = averaging, raw_pairs
+        self._needs_header = form == "csv"
+
+    def write(self, sighting: Sighting) -> None:
+        if self._form in _MAP_FORMATS:
+            known = math.isfinite(sighting.relative_deg)
+            text = _MAP_FORMATS[self._form](sighting, self._station) if known else ""
+        elif self._form == "jsonl":
+            text = json.dumps({name: rounded(name, value) for name, value in self._row(sighting).items()}) + "\n"
+        else:
+            row = self._row(sighting)
+            text = (",".join(row) + "\n") * self._needs_header + csv_row(row) + "\n"
+            self._needs_header = False
+        self._output.write(text)
+        self._output.flush()
+
+    def _row(self, sighting: Sighting) -> dict[str, Any]:
+        fix, station = sighting.fix, self._station
+        row = {name: getattr(fix, name) for name in self._names}
+        if station.heading_deg is not None or station.upright:
+            row["bearing_deg"] = station.true_deg(sighting.relative_deg)
+            if sighting.mirror_deg is not None:
+                row["mirror_bearing_deg"] = station.true_deg(sighting.mirror_deg)
+        if station.upright:
+            row["elevation_deg"] = sighting.elevation_deg
+        if self._averaging:
+            row["averaged"] = sighting.averaged
+        for pair, (first, second) in enumerate(self._raw_pairs):
+            row[f"pair_{first}_{second}_deg"] = None if fix.phases_rad is None else math.degrees(fix.phases_rad[pair])
+        return row

@@ -1,0 +1,70 @@
+"""Where the array stands and how it is mounted, and a fix as seen from there."""
+
+import math
+from dataclasses import dataclass
+
+from gonio.errors import GonioError
+from gonio.link.fix import Fix
+
+MAX_NAME_CHARS = 64
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """Angles are clockwise from the way the station faces, in [0, 360)."""
+
+    fix: Fix
+    relative_deg: float
+    mirror_deg: float | None
+    """The other bearing that gives the same phases, if there is one."""
+    elevation_deg: float | None
+    sigma_deg: float
+    """Of the bearing alone."""
+    averaged: int
+    hit_share: float
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str = "gonio"
+    heading_deg: float | None = None
+    """Clockwise from north: of the nose or, if upright, of the way the panel faces."""
+    upright: bool = False
+    """The array's +y points at the sky, and its +z at the horizon."""
+    position_deg: tuple[float, float] | None = None
+    range_km: float = 25.0
+
+    def __post_init__(self) -> None:
+        if not (0 < len(self.name) <= MAX_NAME_CHARS and self.name.isprintable()):
+            raise GonioError(f"a station's name must be 1 to {MAX_NAME_CHARS} printable characters on one line")
+
+    def require_suits(self, axes: int) -> None:
+        if self.upright and axes == 1:
+            raise GonioError("--mount upright is for a plane or a 3-D array; a line lies level, along x")
+
+    def require_position(self, user: str) -> tuple[float, float]:
+        if self.position_deg is None:
+            raise GonioError(f"{user} needs the station's position: give --position LAT,LON")
+        return self.position_deg
+
+    def true_deg(self, relative_deg: float) -> float:
+        return (relative_deg + (self.heading_deg or 0.0)) % 360
+
+    def sight(self, fix: Fix, axes: int, averaged: int = 1, block: int = 1) -> Sighting:
+        bearing_deg, elevation_deg = fix.az_deg, fix.el_deg
+        if self.upright:
+            x, up, ahead = fix.direction.tolist()
+            # Seen from behind the panel, +x points left.
+            bearing_deg = math.degrees(math.atan2(-x, ahead))
+            elevation_deg = math.degrees(math.atan2(up, math.hypot(x, ahead)))
+        mirrored = axes == (2 if self.upright else 1)
+        foreshortening = max(math.cos(math.radians(elevation_deg or 0.0)), 1e-6)
+        return Sighting(
+            fix,
+            bearing_deg % 360,
+            (180 - bearing_deg) % 360 if mirrored else None,
+            elevation_deg,
+            min(fix.sigma_deg / foreshortening, 180.0),
+            averaged,
+            averaged / block,
+        )

@@ -1,0 +1,72 @@
+"""The live view on a terminal."""
+
+import math
+from typing import Any
+
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+_RADIUS_ROWS = 8
+_SIGNAL_STYLES = {"good": "green", "doubtful": "yellow", "no signal": "red", "waiting": "dim"}
+
+
+def live_view(state: dict[str, Any]) -> Panel:
+    """From `LiveState.snapshot`. Names go in as Text, so that none is read as markup."""
+    layout = Table.grid(padding=(0, 3))
+    layout.add_row(dial(state), _facts(state))
+    return Panel(layout, title=Text(state["station"]), subtitle="Ctrl-C stops", expand=False)
+
+
+def dial(state: dict[str, Any]) -> Text:
+    cells = [[(" ", "")] * (4 * _RADIUS_ROWS + 1) for _ in range(2 * _RADIUS_ROWS + 1)]
+
+    def put(bearing_deg: float, radius_rows: float, mark: str, style: str) -> None:
+        angle = math.radians(bearing_deg)
+        row = round(_RADIUS_ROWS - radius_rows * math.cos(angle))
+        column = round(2 * (_RADIUS_ROWS + radius_rows * math.sin(angle)))  # a cell is half as wide as high
+        cells[row][column] = mark, style
+
+    for bearing_deg in range(0, 360, 10):
+        put(bearing_deg, _RADIUS_ROWS, "·", "dim")
+    for quarter, mark in enumerate("^>v<" if state["heading_deg"] is None else "NESW"):
+        put(90 * quarter, _RADIUS_ROWS, mark, "bold")
+    if bearing := state["bearing"]:
+        style = _SIGNAL_STYLES[state["signal"]]
+        for bearing_deg, mark, weight in ((bearing["mirror_deg"], "o", "dim"), (bearing["deg"], "●", "bold")):
+            if bearing_deg is not None:
+                for step in range(-20, 21):
+                    put(bearing_deg + bearing["sigma_deg"] * step / 10, _RADIUS_ROWS - 1, "~", style)
+                for step in range(2, 2 * _RADIUS_ROWS - 1):
+                    put(bearing_deg, step / 2, mark, f"{weight} {style}")
+    put(0, 0, "+", "bold")
+    return Text("\n", no_wrap=True).join(Text.assemble(*row) for row in cells)
+
+
+def _facts(state: dict[str, Any]) -> Table:
+    rows: list[tuple[str, str, str]] = [("", "", "")]
+    origin = "the nose" if state["heading_deg"] is None else "north"
+    if bearing := state["bearing"]:
+        rows.append(("Bearing", f"{bearing['deg']:.2f}° ± {bearing['sigma_deg']:.2f}°", "bold"))
+        if bearing["mirror_deg"] is not None:
+            rows.append(("or behind", f"{bearing['mirror_deg']:.2f}°", ""))
+        rows.append(("", f"clockwise from {origin}", "dim"))
+        if bearing["elevation_deg"] is not None:
+            rows.append(("Elevation", f"{bearing['elevation_deg']:.2f}°", ""))
+        rows.append(("Confidence", f"{bearing['confidence']:.1%}", ""))
+    else:
+        rows.append(("Bearing", "none", "dim"))
+    rows += [
+        ("", "", ""),
+        ("Signal", state["signal"], _SIGNAL_STYLES[state["signal"]]),
+        ("Frequency", state["frequency"], ""),
+        ("Fix rate", f"{state['rate_hz']:.0f} a second, {state['valid_share']:.0%} valid", ""),
+        ("Lost frames", f"{state['lost']:,} of {state['fixes'] + state['lost']:,}", ""),
+        ("Link", f"{state['link']}: {state['source']}", "red" if state["link"] == "reconnecting" else ""),
+    ]
+    facts = Table.grid(padding=(0, 2))
+    facts.add_column(style="dim", width=11)
+    facts.add_column(width=25)
+    for label, value, style in rows:
+        facts.add_row(label, Text(value, style))
+    return facts
