@@ -1,0 +1,56 @@
+"""The firmware on MicroPython: its loop with the heap locked, and its kernel against a correlative scan."""
+
+import sys
+
+import numpy as np
+from interpreters import Command, arm_micropython, run_on, unix_micropython
+from locked_loop import run_locked_loop
+from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, UNIT_M, WAVELENGTH_M, phases_of, random_cosines, tables_of
+
+from gonio.estimate.fixed_engine import phase_words
+
+HEAP_KB = 100
+
+
+def locked_loops(name: str, interpreter: Command) -> None:
+    for label, layout in (("0,1,21,36", LINE), ("6-pair plane", PLANE), ("16-pair plane", SIXTEEN_PAIRS)):
+        try:
+            run = run_locked_loop(interpreter, tables_of(*layout), HEAP_KB)
+            outcome = f"{len(run.with_signal + run.without)} fixes, no allocation, {run.heap_bytes / 1024:.0f} kB in use"
+        except RuntimeError as error:
+            outcome = f"FAILS: {str(error).splitlines()[-1]}"
+        print(f"  {name:12} {label:14} {outcome}")
+
+
+def scan_race(interpreter: Command) -> None:
+    rng, tables = np.random.default_rng(1), tables_of(*LINE)
+    cosines = random_cosines(1, 300, rng)
+    rows = phase_words(phases_of(tables, cosines, 10, rng)).tolist()
+    given = {"tables": tables.to_bytes(), "rows": rows, "cosine_per_turn": WAVELENGTH_M / UNIT_M}
+    results = [line.split() for line in run_on(interpreter, "scan_race.py", 2000, **given).decode().splitlines()]
+    for name, microseconds, *found in results:
+        errors = np.array(found, float) - cosines[:, 0]
+        right = np.abs(errors) < 0.01
+        slower = float(microseconds) / float(results[0][1])
+        print(
+            f"  {name:11} {float(microseconds):8.2f} µs a fix, {slower:5.0f} times the kernel's; "
+            f"RMS error in ux {np.sqrt(np.mean(errors[right] ** 2)):.6f}, wrong wraps {(~right).sum()}"
+        )
+
+
+def main() -> None:
+    unix, arm = unix_micropython(), arm_micropython()
+    if unix is None:
+        sys.exit("this benchmark needs MicroPython: install the `sim` extra")
+    print(f"The acquire-solve-send loop under heap_lock, in a {HEAP_KB} kB heap")
+    locked_loops("64-bit unix", unix)
+    if arm:
+        locked_loops("32-bit ARM", arm)
+    else:
+        print("  (32-bit ARM is left out: `make test-arm` builds its interpreter)")
+    print("The kernel, with its confidence, against scans of 48 points a unit: 0,1,21,36 at 10°, 300 fixes")
+    scan_race(unix)
+
+
+if __name__ == "__main__":
+    main()

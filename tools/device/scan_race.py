@@ -1,0 +1,85 @@
+"""Times the kernel and two correlative scans on a line, and prints each one's microseconds and cosines."""
+
+import math
+import time
+from array import array
+
+import given
+import micropython
+
+from gonio_core.blob import parse
+from gonio_core.kernel import Kernel
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    ptr16 = ptr32 = array[int]
+
+_TURN = 65536
+_FIELDS = parse(given.tables)
+_K = _FIELDS["K"]
+_POINTS = 48 * max(_K)
+_KERNEL = Kernel(_FIELDS)
+_COSINES = array("H", [int(1000 + 1000 * math.cos(2 * math.pi * step / 256)) for step in range(256)])
+_ARGUMENTS = array("i", [0] * len(_K) + [k * (_TURN << 8) // _POINTS for k in _K])
+
+
+def by_kernel(words: "list[int]") -> float:
+    work = _KERNEL.work
+    for pair in range(len(words)):
+        work[pair] = words[pair]
+    _KERNEL.run()
+    return work[_KERNEL.slots.cosines] / 1048576
+
+
+def _refined(words: "list[int]", point: int) -> float:
+    """One least-squares step from the best grid point."""
+    turns = point / _POINTS
+    pull = sum([k * ((word / _TURN - k * turns + 0.5) % 1 - 0.5) for k, word in zip(_K, words)])
+    return float(((turns + pull / sum([k * k for k in _K]) + 0.5) % 1 - 0.5) * given.cosine_per_turn)
+
+
+def by_float_scan(words: "list[int]") -> float:
+    terms = [(2 * math.pi * word / _TURN, 2 * math.pi * k / _POINTS) for word, k in zip(words, _K)]
+    best, best_point, cos = -9.0, 0, math.cos
+    for point in range(_POINTS):
+        score = 0.0
+        for phase, slope in terms:
+            score += cos(phase - slope * point)
+        if score > best:
+            best, best_point = score, point
+    return _refined(words, best_point)
+
+
+@micropython.viper
+def _best_point(arguments: ptr32, cosines: ptr16, pairs: int, points: int) -> int:
+    best = 0
+    best_point = 0
+    for point in range(points):
+        score = 0
+        for pair in range(pairs):
+            score += cosines[(arguments[pair] >> 16) & 255]
+            arguments[pair] = (arguments[pair] - arguments[pairs + pair]) & 0xFFFFFF
+        if score > best:
+            best = score
+            best_point = point
+    return best_point
+
+
+def by_viper_scan(words: "list[int]") -> float:
+    for pair in range(len(words)):
+        _ARGUMENTS[pair] = (words[pair] << 8) + 32768
+    return _refined(words, _best_point(_ARGUMENTS, _COSINES, len(words), _POINTS))
+
+
+def race(name: str, method: "Callable[[list[int]], float]", repeats: int) -> None:
+    started = time.ticks_us()
+    for _ in range(repeats):
+        found = [method(words) for words in given.rows]
+    print(name, time.ticks_diff(time.ticks_us(), started) / repeats / len(found), *found)
+
+
+race("kernel", by_kernel, 200)
+race("float-scan", by_float_scan, 1)
+race("viper-scan", by_viper_scan, 5)
