@@ -3,11 +3,11 @@
 import sys
 
 import numpy as np
+
+from gonio.estimate.fixed_engine import phase_words
 from interpreters import Command, arm_micropython, run_on, unix_micropython
 from locked_loop import run_locked_loop
 from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, UNIT_M, WAVELENGTH_M, phases_of, random_cosines, tables_of
-
-from gonio.estimate.fixed_engine import phase_words
 
 HEAP_KB = 100
 
@@ -16,7 +16,9 @@ def locked_loops(name: str, interpreter: Command) -> None:
     for label, layout in (("0,1,21,36", LINE), ("6-pair plane", PLANE), ("16-pair plane", SIXTEEN_PAIRS)):
         try:
             run = run_locked_loop(interpreter, tables_of(*layout), HEAP_KB)
-            outcome = f"{len(run.with_signal + run.without)} fixes, no allocation, {run.heap_bytes / 1024:.0f} kB in use"
+            outcome = (
+                f"{len(run.with_signal + run.without)} fixes, no allocation, {run.heap_bytes / 1024:.0f} kB in use"
+            )
         except RuntimeError as error:
             outcome = f"FAILS: {str(error).splitlines()[-1]}"
         print(f"  {name:12} {label:14} {outcome}")
@@ -48,7 +50,7 @@ def main() -> None:
         locked_loops("32-bit ARM", arm)
     else:
         print("  (32-bit ARM is left out: `make test-arm` builds its interpreter)")
-    print("The kernel, with its confidence, against scans of 48 points a unit: 0,1,21,36 at 10°, 300 fixes")
+    print("Phases to a cosine, by the kernel and by scans of 48 points a unit: 0,1,21,36 at 10°, 300 fixes")
     scan_race(unix)
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from interpreters import Command, run_on
 
 import gonio
 from gonio.link.fix import Fix, fix_from_frame
 from gonio.link.frames import FrameReader
 from gonio_core import frames
+from interpreters import Command, run_on
 
 AZ_DEG, EL_DEG = 25.0, 40.0
 

@@ -38,7 +38,8 @@ class Acquisition:
         self.spread: int = 0  # the mean disagreement of two sweeps, 65536 to the turn
 
     def run(self, average: int) -> None:
-        count, phases, sums, levels = self._count, self.phases, self._sums, self._levels
+        count, phases = self._count, self.phases  # four at once would build a tuple on the heap
+        sums, levels = self._sums, self._levels
         for pair in range(count):
             levels[pair] = sums[2 * pair] = sums[2 * pair + 1] = 0
         spread = 0

@@ -4,25 +4,18 @@ import gc
 import os
 import time
 
-from machine import ADC, Pin
-
 from gonio_core import frames
-from gonio_core.blob import BlobError, parse, stored_crc
 from gonio_core.kernel import Kernel
-from gonio_core.layout import DETECTORS, MAX_BOARD_BYTES, NO_PIN
+from gonio_core.layout import MAX_BOARD_BYTES, BlobError
+from gonio_core.memory import unload
 
-from .acquire import Acquisition
-from .analog import Input
-from .commands import Commands
-from .detectors import Ad8302Pair, Ad8302Switched, Detector, Iq, Linear
-from .finder import Finder
 from .port import Port
-from .squelch import Squelch
-from .switch import Switch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gonio_core.blob import Fields
+
+    from .finder import Finder
 
 
 def run(tables_path: str) -> None:
@@ -38,8 +31,12 @@ def run(tables_path: str) -> None:
     except (ValueError, IndexError, ZeroDivisionError) as error:
         fault = f"its tables do not suit it ({error})"
     else:
+        from .commands import Commands
+
         commands = Commands(finder, port, tables_path)
         gc.collect()
+        if hasattr(gc, "threshold"):
+            gc.threshold(-1)  # back to the default: see __init__.py
         while True:
             commands.poll()
             finder.step()
@@ -50,34 +47,25 @@ def run(tables_path: str) -> None:
             time.sleep_ms(20)
 
 
-def build(tables_path: str, port: Port) -> Finder:
+def build(tables_path: str, port: Port) -> "Finder":
+    """Each stage is imported once the one before has given back its memory."""
+    fields, crc_and_size = _read(tables_path)
+    unload("blob")
+    unload("records")
+    kernel = Kernel(fields)
+    for name in ("Q", "P", "plane_mu", "steps", "step_normals", "step_odds"):
+        del fields[name]
+    from .assemble import assemble
+
+    return assemble(fields, kernel, port, crc_and_size)
+
+
+def _read(tables_path: str) -> "tuple[Fields, tuple[int, int]]":
+    from gonio_core.blob import parse, stored_crc
+
     size = os.stat(tables_path)[6]
     if size > MAX_BOARD_BYTES:
         raise BlobError(f"too large: the limit is {MAX_BOARD_BYTES} bytes")
     with open(tables_path, "rb") as stream:
         data = stream.read(size)
-    fields, crc = parse(data), stored_crc(data)
-    del data
-    kernel = Kernel(fields)
-    switches = [Switch(_outputs(fields[f"switch_{side}_pins"]), fields[f"switch_{side}_codes"]) for side in "ab"]
-    detector = _detector(fields)
-    acquisition = Acquisition(switches[0], switches[1], detector, fields["pairs"], fields["settle_us"][0])
-    squelch = Squelch(detector.usual_squelch_percent, fields["phase_noise_deg"][0], kernel.pairs)
-    strobes = _outputs([pin for pin in fields["strobe_pin"] if pin != NO_PIN])
-    return Finder(kernel, acquisition, squelch, port, strobes[0] if strobes else None, (crc, size))
-
-
-def _outputs(numbers: "tuple[int, ...] | list[int]") -> "list[Pin]":
-    return [Pin(number, Pin.OUT, value=0) for number in numbers]
-
-
-def _detector(fields: "Fields") -> Detector:
-    kind, pins = DETECTORS[fields["detector"][0]], fields["detector_pins"]
-    settings = fields["detector_curve"], fields["line_millihz"][0], fields["oversample"][0]
-    first = Input(ADC(Pin(pins[0])))
-    if kind == "linear":
-        return Linear(first, settings)
-    if kind == "ad8302-switched":
-        return Ad8302Switched(first, _outputs(pins[1:])[0], fields["settle_us"][0], settings)
-    second = Input(ADC(Pin(pins[1])))
-    return Iq(first, second, settings) if kind == "iq" else Ad8302Pair(first, second, settings)
+    return parse(data, compact=True), (stored_crc(data), size)

@@ -1,10 +1,10 @@
 """Checks tables.bin and unpacks it into named tuples of numbers."""
 
 import struct
+from array import array
 
 from .crc import crc32
 from .layout import (
-    ARRAY_RECORDS,
     CRC_BYTES,
     ESSENTIAL,
     FORMAT_VERSION,
@@ -12,9 +12,9 @@ from .layout import (
     MAGIC,
     MAX_BOARD_PAIRS,
     RECORD_HEADER_BYTES,
-    RECORDS,
-    SIZE_LETTERS,
+    BlobError,
 )
+from .records import ARRAY_RECORDS, RECORDS, SIZE_LETTERS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,16 +23,15 @@ if TYPE_CHECKING:
     Fields = dict[str, tuple[Any, ...]]
 
 
-class BlobError(ValueError):
-    """The bytes are not tables that this release can use."""
-
-
 def stored_crc(data: bytes) -> int:
     return int(struct.unpack_from("<I", data, len(data) - CRC_BYTES)[0])
 
 
-def parse(data: bytes) -> "Fields":
-    """Every known record by name, flattened row by row. Raises BlobError."""
+def parse(data: bytes, compact: bool = False) -> "Fields":
+    """Every known record by name, flattened row by row. Raises BlobError.
+
+    With `compact`, the long records are arrays, which take a quarter of a tuple's memory.
+    """
     _check_envelope(data)
     known = {record[0]: record for record in RECORDS}
     fields: Fields = {}
@@ -49,7 +48,10 @@ def parse(data: bytes) -> "Fields":
             count, spare = divmod(size, struct.calcsize("<" + item))
             if code != ord(item) or spare or name in fields:
                 raise BlobError(f"damaged: record {name} is malformed")
-            fields[name] = struct.unpack_from(f"<{count}{item}", data, at) if count else ()
+            if compact and count > 32 and item in "bhH":
+                fields[name] = array(item, data[at : at + size])  # type: ignore[assignment]
+            else:
+                fields[name] = struct.unpack_from(f"<{count}{item}", data, at) if count else ()
         elif flags & ESSENTIAL:
             raise BlobError(f"too new: record {record_id} needs a later gonio")
         at += size

@@ -16,6 +16,7 @@ TURN = 1 << PHASE_BITS
 CONFIDENCE_ONE = 65535
 MAX_SCALE = 128 << COSINE_BITS  # wavelengths per grid unit
 MAX_ESTIMATE = 3 << (ESTIMATE_BITS - 1)  # how far an alias may carry an estimate
+MOST_UNROLLED_RESIDUALS = 4  # past this, compiling unrolled code takes too much of a board's memory
 
 
 class Slots:
@@ -39,7 +40,7 @@ class Slots:
 
 def spare_bits(residuals: int) -> int:
     """Long sums of residuals drop this many low bits first, where they do not matter."""
-    return 0 if residuals <= 5 else 4
+    return 0 if residuals <= MOST_UNROLLED_RESIDUALS else 4
 
 
 def rows(values: "tuple[int, ...]", width: int) -> "list[tuple[int, ...]]":

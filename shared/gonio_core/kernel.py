@@ -1,13 +1,10 @@
 """The fixed-point kernel: phases in, direction cosines and confidence out, with no allocation."""
 
-import sys
 from array import array
 
-from .blob import BlobError
-from .codegen import TABLE_BIAS, KernelWriter
 from .fixed import COSINE_BITS, MAX_SCALE, TURN, Slots, rows
-from .layout import MAX_BOARD_PAIRS
-from .overflow import find_overflow
+from .layout import MAX_BOARD_PAIRS, BlobError
+from .memory import IS_MICROPYTHON, unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,10 +17,24 @@ VIPER = "@micropython.viper\n"
 _ONE = 1 << COSINE_BITS
 
 
+def _refuse_overflow(fields: "Fields") -> None:
+    from .overflow import find_overflow
+
+    overflowing = find_overflow(fields)
+    if overflowing:
+        raise BlobError(f"unsafe: its {overflowing} could overflow 32 bits")
+
+
+def _write(fields: "Fields") -> "tuple[array[int], list[str]]":
+    from .codegen import write_kernel
+
+    return write_kernel(fields)
+
+
 def _compile(name: str, source: str) -> "tuple[Callable[[array[int], array[int]], None], bool]":
     """The function, and whether it is machine code."""
     scope: dict[str, Any] = {"ptr16": None, "ptr32": None}
-    if sys.implementation.name == "micropython":
+    if IS_MICROPYTHON:
         try:
             exec(VIPER + source, scope)
             return scope[name], True
@@ -41,16 +52,15 @@ class Kernel:
         self.axes: int = fields["sizes"][2]
         if self.pairs > MAX_BOARD_PAIRS:
             raise BlobError(f"too large: {self.pairs} pairs, and the kernel takes {MAX_BOARD_PAIRS}")
-        overflowing = find_overflow(fields)
-        if overflowing:
-            raise BlobError(f"unsafe: its {overflowing} could overflow 32 bits")
-        self._fields = fields
+        _refuse_overflow(fields)
+        unload("overflow")
+        self._fields = {name: fields[name] for name in ("offsets", "offset_slopes", "scale", "field")}
         self.slots = Slots(fields)
         self.work = array("i", [0] * self.slots.count)
-        self.steps = self._step_table()
-        writer = KernelWriter(fields)
-        self.solve, self.native = _compile("solve", writer.solve())
-        self.judge, _ = _compile("judge", writer.judge())
+        self.steps, sources = _write(fields)
+        unload("codegen")
+        self.solve, self.native = _compile("solve", sources.pop(0))
+        self.judge, _ = _compile("judge", sources.pop(0))
         self.design_millihz: int = fields["frequency_millihz"][0]
         widest = max([sum([abs(value) for value in row]) for row in rows(fields["scale"], self.axes)])
         self.lowest_millihz: int = self.design_millihz * widest // MAX_SCALE + 1
@@ -82,16 +92,3 @@ class Kernel:
             widest_margin = max(widest_margin, margin)
         work[slots.most_radius] = ((_ONE + widest_margin) >> 8) ** 2
         work[slots.least_radius] = (min(widest_margin, _ONE // 2) >> 8) ** 2 if self.axes == 3 else 0
-
-    def _step_table(self) -> "array[int]":
-        fields = self._fields
-        residuals = fields["sizes"][3]
-        table = array("H")
-        for index in range(fields["sizes"][4]):
-            for name in ("step_normals", "steps"):
-                for value in fields[name][index * residuals : (index + 1) * residuals]:
-                    table.append(value + TABLE_BIAS)
-            table.append(fields["step_odds"][2 * index])
-            table.append(fields["step_odds"][2 * index + 1])
-        table.append(0)  # viper needs a buffer even with no steps
-        return table

@@ -1,4 +1,4 @@
-"""Proves, by bounding each sum in codegen.py, that no input overflows the kernel's 32 bits."""
+"""Proves, by bounding each sum in codegen/, that no input overflows the kernel's 32 bits."""
 
 from .fixed import (
     ESTIMATE_BITS,

@@ -16,11 +16,12 @@ if sys.platform == "arm32":  # a core-only build, with no files
 
 def main() -> None:
     from gonio_board import start
-    from gonio_board.commands import Commands
     from gonio_board.port import Port
 
     port = Port()
     finder = start.build(given.path, port)
+    from gonio_board.commands import Commands
+
     commands = Commands(finder, port, given.path)
     finder.rate_hz, finder.seq = 0, given.first_seq
     commands.poll()  # a poller makes its one tuple at the first call

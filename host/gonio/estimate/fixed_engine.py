@@ -7,9 +7,9 @@ from gonio.errors import DataError
 from gonio.estimate.bearings import Bearings, fill_angles
 from gonio.tables.quantise import millihertz
 from gonio.tables.stored import StoredTables
-from gonio_core.blob import BlobError
 from gonio_core.fixed import CONFIDENCE_ONE, COSINE_BITS, TURN
 from gonio_core.kernel import Kernel
+from gonio_core.layout import BlobError
 
 
 def phase_words(phases_rad: Floats) -> Ints:

@@ -33,7 +33,8 @@ def firmware_folder() -> Path:
 def firmware_files() -> dict[str, bytes]:
     """By their names on the board, without main.py."""
     packages = Path(gonio_core.__file__).parent, firmware_folder() / "gonio_board"
-    return {f"{one.name}/{path.name}": path.read_bytes() for one in packages for path in sorted(one.glob("*.py"))}
+    paths = {path.relative_to(one.parent).as_posix(): path for one in packages for path in sorted(one.rglob("*.py"))}
+    return {name: path.read_bytes() for name, path in paths.items()}
 
 
 def flash(tables: Tables | FileName, port: str | None = None, warn: Warn = python_warning) -> Status:
@@ -97,7 +98,7 @@ def raw_repl(port: str) -> Iterator[Any]:
 def install(transport: Any, files: dict[str, bytes]) -> None:
     """Each file is written and verified under another name. Renaming is atomic, and goes in the order given."""
     transport.exec("import os")
-    for folder in {name.rpartition("/")[0] for name in files} - {""}:
+    for folder in sorted({name.rpartition("/")[0] for name in files} - {""}):
         if not transport.fs_exists(folder):
             transport.fs_mkdir(folder)
     changed = {name: data for name, data in files.items() if _digest(transport, name) != hashlib.sha256(data).digest()}

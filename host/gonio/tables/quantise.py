@@ -12,6 +12,7 @@ from gonio.tables.hardware import Hardware
 from gonio.tables.model import LEAST_CONFIDENCE, Model
 from gonio_core import fixed, layout
 from gonio_core.overflow import MAX_STEPS, find_overflow, nearest_plane_reach
+from gonio_core.records import RECORDS
 
 Fields = dict[str, tuple[Any, ...]]
 
@@ -50,7 +51,7 @@ def quantise(model: Model, hardware: Hardware | None) -> Fields:
 
 
 def _out_of_range(fields: Fields) -> str | None:
-    for _, name, code, _ in layout.RECORDS:
+    for _, name, code, _ in RECORDS:
         if code != "d" and fields.get(name):
             limits = np.iinfo(np.dtype(code))
             if min(fields[name]) < limits.min or max(fields[name]) > limits.max:

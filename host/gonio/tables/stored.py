@@ -16,8 +16,9 @@ from gonio.tables.hardware import DetectorCurve, Hardware, Switch
 from gonio.tables.model import Model
 from gonio.tables.quantise import Fields, hardware_fields, millihertz
 from gonio_core import layout
-from gonio_core.blob import BlobError, parse, stored_crc
+from gonio_core.blob import parse, stored_crc
 from gonio_core.fixed import TURN
+from gonio_core.layout import BlobError
 
 MAX_TABLES_BYTES = 4_000_000
 

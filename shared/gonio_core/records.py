@@ -1,0 +1,54 @@
+"""The one declaration of the records in tables.bin. docs/blob.md says what each one holds."""
+
+# The entries of the `sizes` record: antennas, pairs, axes, residuals, steps, aliases.
+SIZE_LETTERS = "NMDRSA"
+
+# id, name, struct code, shape. A shape is a product of sizes and digits; E is R + 1, * is any count.
+ARRAY_RECORDS = (
+    (1, "sizes", "H", "6"),
+    (2, "frequency_millihz", "Q", "1"),
+    (3, "wave_speed_m_s", "d", "1"),
+    (4, "max_angle_deg", "d", "D"),
+    (5, "phase_noise_deg", "d", "1"),
+    (6, "receiver", "B", "3"),
+    (7, "positions_m", "d", "ND"),
+    (8, "lattice_m", "d", "DD"),
+    (9, "pairs", "B", "M2"),
+    (10, "K", "i", "MD"),
+    (11, "Q", "h", "DEM"),
+    (12, "P", "b", "DEE"),
+    (13, "weights", "i", "DE"),
+    (14, "steps", "h", "SR"),
+    (15, "outlier_rate", "d", "1"),
+    (16, "offsets", "H", "M"),
+    (17, "offset_slopes", "i", "M"),
+    (18, "calibrated_millihz", "Q", "2"),
+)
+
+# Present when the array has few enough pairs for a board.
+BOARD_RECORDS = (
+    (32, "plane_mu", "h", "RR"),
+    (33, "plane_gains", "H", "R"),
+    (34, "thresholds", "i", "4"),
+    (35, "step_normals", "h", "SR"),
+    (36, "step_odds", "H", "S2"),
+    (37, "aliases", "h", "AD"),
+    (38, "alias_normals", "h", "AD"),
+    (39, "alias_edges", "i", "A"),
+    (40, "scale", "i", "DD"),
+    (41, "field", "i", "D2"),
+    (48, "board", "B", "1"),
+    (49, "switch_a_pins", "B", "*"),
+    (50, "switch_b_pins", "B", "*"),
+    (51, "switch_a_codes", "i", "N"),
+    (52, "switch_b_codes", "i", "N"),
+    (53, "settle_us", "H", "1"),
+    (54, "strobe_pin", "B", "1"),
+    (55, "detector", "B", "1"),
+    (56, "detector_pins", "B", "*"),
+    (57, "oversample", "B", "1"),
+    (58, "detector_curve", "H", "5"),
+    (59, "line_millihz", "Q", "1"),
+)
+
+RECORDS = ARRAY_RECORDS + BOARD_RECORDS
