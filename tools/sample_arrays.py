@@ -54,3 +54,9 @@ def phases_of(
         antennas, sigma = antennas + rng.normal(0, sigma / np.sqrt(2), antennas.shape), 0
     pairs = antennas[:, second] - antennas[:, first] + rng.normal(0, sigma, (len(cosines), len(first)))
     return np.asarray((pairs + np.pi) % (2 * np.pi) - np.pi)
+
+
+def hexagonal_tables() -> gonio.Tables:
+    lattice_m = UNIT_M * np.array([[1, 0], [0.5, np.sqrt(0.75)]])
+    spec = spec_of(*PLANE) | {"array": {"positions_m": (np.array(PLANE[0]) @ lattice_m).tolist(), "pairs": PLANE[1]}}
+    return gonio.design(spec, warn=lambda _: None).tables
