@@ -51,6 +51,7 @@ bench: $(READY)
 	$(BIN)/python tools/bench_solve.py
 	$(BIN)/python tools/bench_search.py
 	$(BIN)/python tools/bench_cli.py
+	$(BIN)/python tools/bench_accuracy.py
 
 clean:
 	rm -rf .venv build dist

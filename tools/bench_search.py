@@ -1,6 +1,7 @@
 """Times `gonio design`, start-up and report included, on searches whose optimum is known from brute force."""
 
 import json
+import math
 import sys
 import tempfile
 from pathlib import Path
@@ -31,22 +32,23 @@ time_budget_s = 120
 """
 
 
-def run(antennas: int, pairs: int, size: tuple[int, ...], noise_deg: float, known: float | None, target_s: float) -> bool:
+def run(antennas: int, pairs: int, size: tuple[int, ...], noise_deg: float, known: float | None, target_s: float = 5) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "spec.toml")
         size_m = [0.125 * side for side in size]
         spec.write_text(_SPEC.format(antennas=antennas, pairs=pairs, size_m=size_m, noise_deg=noise_deg))
         cost = measure("design", spec, "-o", folder)
         design = json.loads(Path(folder, "design.json").read_text())
-    trace = sum(axis["variance_rad2"] for axis in design["axes"]) / (noise_deg * 0.017453292519943295) ** 2
+    trace = sum(axis["variance_rad2"] for axis in design["axes"]) / math.radians(noise_deg) ** 2
     right = design["optimal"] and (known is None or abs(trace / known - 1) < 1e-6)
     print(
         f"  {antennas} antennas, {pairs} pairs, {'×'.join(map(str, size)):>5}, {noise_deg}°: {cost.seconds:5.1f} s "
         f"(target {target_s}), {cost.peak_mb:.0f} MB a process, trace {trace:.6g}, {'proved' if right else 'WRONG'}"
     )
-    return bool(right and cost.seconds <= target_s and cost.peak_mb < 333)
+    # On two cores there are three processes, which together must stay under 1 GB.
+    return bool(right and cost.seconds <= target_s and 3 * cost.peak_mb < 1000)
 
 
 if __name__ == "__main__":
-    met = [run(*row, 5) for row in KNOWN_OPTIMA] + [run(5, 6, (9, 9), 12, None, 120)]
+    met = [run(*row) for row in KNOWN_OPTIMA] + [run(5, 6, (9, 9), 12, None, 120)]
     sys.exit(int(not all(met)))

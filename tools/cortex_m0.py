@@ -66,9 +66,8 @@ class CortexM0:
     def _step(self, cpu: Any, address: int, *_: object) -> None:
         self._count += 1
         if address == _STUBS + 2 * _FLOOR_DIVIDE:  # the kernel divides only positive numbers
-            cpu.reg_write(
-                arm_const.UC_ARM_REG_R0, cpu.reg_read(arm_const.UC_ARM_REG_R0) // cpu.reg_read(arm_const.UC_ARM_REG_R1)
-            )
+            first, second = arm_const.UC_ARM_REG_R0, arm_const.UC_ARM_REG_R1
+            cpu.reg_write(first, cpu.reg_read(first) // cpu.reg_read(second))
 
     def run(self, work: "array[int]") -> int:
         """Changes `work` as the function does, and returns the count."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gonio.arrays import Floats, wrap_turns
+from gonio.arrays import Bools, Floats, wrap_turns
 from gonio.tables.hardware import DetectorCurve, Hardware
 
 _IQ_RADIUS_SIGMA = 0.05  # loose, because antennas differ in gain
@@ -46,7 +46,7 @@ def _shapes(curve: DetectorCurve, readings_v: Floats) -> tuple[Floats, Floats]:
 
 def _ad8302_branches(
     hardware: Hardware, readings_v: Floats, frequency_hz: float
-) -> tuple[Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Bools, Floats]:
     """Each reading's sign, which reading to trust, and how far rounded peaks may set the two apart."""
     first, second = _shapes(hardware.curve, readings_v)
     signs = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])

@@ -48,7 +48,7 @@ class Bearings:
         return len(self.ux)
 
     def __getitem__(self, rows: slice) -> "Bearings":
-        return Bearings(**{name: values[rows] for name, values in self.columns().items()})
+        return Bearings(**{name: values[rows] for name, values in vars(self).items() if values is not None})
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """By name, in the order that `gonio solve` prints; suits `pandas.DataFrame`."""
@@ -74,12 +74,12 @@ def fill_angles(model: Model, cosines: Floats, stretch: Floats | float, out: Bea
     covariance = model.cosine_covariance
     if len(cosines) == 1:
         out.ux[:] = cosines[0]
-        inside = np.clip(cosines[0], -1, 1)
-        np.multiply(np.arcsin(inside), _DEG, out=out.az_deg)
+        np.arcsin(cosines[0].clip(-1, 1), out=out.az_deg)
+        out.az_deg *= _DEG
         sigma = np.asarray(np.sqrt(covariance[0, 0]) * stretch, np.float32)
         # Towards endfire the slope has no limit, but the error stays near sqrt(2σ).
-        slope = np.sqrt(np.maximum(1 - np.square(inside, dtype=np.float32), sigma / 2))
-        np.divide(sigma * np.float32(_DEG), slope, out=out.sigma_deg)
+        slope = np.sqrt((1 - np.square(cosines[0].astype(np.float32))).clip(sigma / 2, 1 + sigma))
+        out.sigma_deg[:] = sigma * np.float32(_DEG) / slope
         return
     assert out.el_deg is not None and out.uy is not None and out.uz is not None
     x, y = cosines[:2]

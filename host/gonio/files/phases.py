@@ -96,8 +96,8 @@ def _from_table(
         named = {name: column * extras[name][1] for name, column in zip(extras, rest.T, strict=True)}
         if "signal" in named:
             named["signal"] = named["signal"] == 1
-        lost = np.isnan(values).any(axis=1) | (np.abs(given) > _LARGEST_PHASE_RAD).any(axis=1)
-        yield PhaseRows(np.where(lost[:, None], np.nan, given) @ phases.mixing, **named)
+        lost = np.isnan(values).any(1, keepdims=True) | (np.abs(given) > _LARGEST_PHASE_RAD).any(1, keepdims=True)
+        yield PhaseRows(np.where(lost, np.nan, given) @ phases.mixing, **named)
 
 
 def _look_like_radians(values: Floats) -> bool:

@@ -188,7 +188,8 @@ class Board:
         return True
 
     def _ask(self, line: str, patience_s: float) -> list[Frame] | None:
-        word, answer = line.split()[0], []
+        word = line.split()[0]
+        answer: list[Frame] = []
         self._last = None
         self._write(f"\n{line}\n".encode())  # the first newline ends whatever came before
         for frame in self._frames(patience_s):

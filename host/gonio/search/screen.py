@@ -20,7 +20,7 @@ _BINS = 1024
 def may_meet_limit(problem: Problem, columns: Floats, whiteners: Floats | None) -> Ints:
     """The indices left, given K (with its bias column) as (unknowns, pairs, candidates)."""
     basis, has_tables = _complete_basis(columns)
-    alive = np.flatnonzero(has_tables)
+    alive: Ints = np.flatnonzero(has_tables)
     if not len(basis) or not len(alive):
         return alive
     basis, columns = basis.take(alive, axis=-1), columns.take(alive, axis=-1)
