@@ -1,0 +1,78 @@
+import os
+import tempfile
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+from interpreters import arm_micropython, unix_micropython
+from sample_arrays import LINE, PLANE, SOLID, tables_of
+
+from gonio.cli.main import main
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the commands that tests start, several at a time
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def only_this_tests_boards(tmp_path_factory, monkeypatch):
+    """A search for a board finds neither another test's, nor one that is plugged in."""
+    folder = str(tmp_path_factory.mktemp("tmp"))
+    monkeypatch.setenv("TMPDIR", folder)
+    monkeypatch.setattr(tempfile, "tempdir", folder)
+    monkeypatch.setattr("serial.tools.list_ports.comports", list)
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    def refusal(self):
+        """The one message of a failed command."""
+        errors = [line for line in self.err.splitlines() if "gonio: error: " in line]
+        assert self.status != 0 and len(errors) == 1 and "Traceback" not in self.err, self
+        return errors[0]
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        capsys.readouterr()
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def line():
+    return tables_of(*LINE)
+
+
+@pytest.fixture(scope="session")
+def plane():
+    return tables_of(*PLANE)
+
+
+@pytest.fixture(scope="session")
+def solid():
+    return tables_of(*SOLID, 5, detector={"kind": "iq"})
+
+
+@pytest.fixture
+def line_file(line, tmp_path):
+    line.save(tmp_path / "tables.bin")
+    return tmp_path / "tables.bin"
+
+
+@pytest.fixture(params=["unix", pytest.param("arm", marks=pytest.mark.arm)])
+def micropython(request):
+    if request.param == "arm":
+        assert arm_micropython(), "run these through `make test-arm`"
+        return arm_micropython()
+    return unix_micropython() or pytest.skip("there is no MicroPython for this machine")

@@ -1,0 +1,54 @@
+import csv
+import io
+import json
+import subprocess
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commands import GONIO
+
+from gonio.virtual.interpreter import find_interpreter
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = Path(__file__).parent / "samples"
+needs_littlefs = pytest.mark.skipif(not find_interpreter().is_micropython, reason="needs MicroPython's littlefs")
+
+
+def columns(text):
+    """Of CSV text, with NaN for an empty cell."""
+    rows = list(csv.DictReader(io.StringIO(text)))
+    return {name: np.array([float(row[name] or "nan") for row in rows]) for name in rows[0]}
+
+
+def write_spec(path, spec):
+    sections = [f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()) for name, keys in spec.items()]
+    path.write_text("\n".join(sections))
+    return path
+
+
+def write_pairs(path, tables, phases_rad, **more):
+    header = [f"pair_{first}_{second}_deg" for first, second in tables.pairs] + list(more)
+    table = np.column_stack([np.degrees(phases_rad), *more.values()])
+    np.savetxt(path, table, "%.12g", ",", header=",".join(header), comments="")
+    return path
+
+
+@contextmanager
+def running(*arguments, program=GONIO, **options):
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([program, *map(str, arguments)], **pipes | options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def eventually(condition, patience_s=30):
+    deadline = time.monotonic() + patience_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value

@@ -1,0 +1,89 @@
+"""Arrays that people already have: finding their grid, and refusing what cannot work."""
+
+import re
+
+import numpy as np
+import pytest
+from sample_arrays import phases_of, random_cosines
+
+import gonio
+
+ONE_METRE_WAVES = {"frequency_hz": 299_792_458}
+JONES = [(0, 0), (0, 2), (0, -2.5), (-2, 0), (2.5, 0)]
+CELLS = np.array([(0, 0), (1, 0), (3, 1), (0, 3), (2, 4), (-2, 1)])
+
+
+def design(positions, max_angle_deg=70, warn=lambda _: None, **array):
+    signal = ONE_METRE_WAVES | {"max_angle_deg": max_angle_deg}
+    receiver = {"phase_noise_deg": 5, "mode": "simultaneous"}
+    return gonio.design({"signal": signal, "receiver": receiver, "array": {"positions_m": positions} | array}, warn=warn)
+
+
+def assert_exact(tables, engine="float", reach=0.9):
+    rng = np.random.default_rng(0)
+    cosines = random_cosines(tables.array.axes, 200, rng, reach)
+    found = tables.solve(phases_of(tables, cosines, 0, rng), engine=engine)
+    assert np.column_stack([found.ux, found.uy][: cosines.shape[1]]) == pytest.approx(cosines, abs=1e-4)
+    assert found.valid.all()
+
+
+@pytest.mark.parametrize("engine", ["float", "fixed"])
+def test_the_jones_cross_has_a_half_wave_grid(engine):
+    result = design(JONES)
+    assert result.as_dict()["unit_m"] == pytest.approx([0.5, 0.5])
+    assert result.as_dict()["unambiguous_deg"] == pytest.approx([90, 90], abs=0.01)
+    assert_exact(result.tables, engine)
+
+
+@pytest.mark.parametrize("engine", ["float", "fixed"])
+@pytest.mark.parametrize(
+    "lattice",
+    [[[0.45, 0], [0, 0.4]], [[0.56, 0], [0.28, 0.56 * 0.75**0.5]], [[0.42, 0.13], [0.07, 0.47]]],
+    ids=["rectangular", "hexagonal", "oblique"],
+)
+def test_a_grid_is_found_through_tape_measure_rounding_and_true_positions_are_used(lattice, engine):
+    result = design((CELLS @ lattice + [0.313, -1.027]).round(2))
+    assert abs(np.linalg.det(result.as_dict()["lattice_m"])) == pytest.approx(np.linalg.det(lattice), rel=0.02)
+    assert_exact(result.tables, engine)
+
+
+@pytest.mark.parametrize("positions", [[0, 1.5, 3.75], np.array(JONES) * 1.5])
+def test_an_ambiguous_array_is_refused_with_two_directions_that_it_does_confuse(positions):
+    with pytest.raises(gonio.SpecError, match=r"ambiguous.*within ±41.8°") as refusal:
+        design(positions)
+    named = re.findall(r"azimuth ([-+\d.]+)°(?:, elevation ([\d.]+)°)?", str(refusal.value))
+    az, el = np.radians([(float(az), float(el or 0)) for az, el in named]).T
+    places = np.reshape(positions, (len(positions), -1))
+    turns = places @ np.array([np.sin(az) * np.cos(el), np.cos(az) * np.cos(el)])[: places.shape[1]]
+    gaps = turns[:, 0] - turns[:, 1]
+    assert np.abs(gaps).max() > 1 and gaps == pytest.approx(np.rint(gaps), abs=0.02)
+    assert_exact(design(positions, 38).tables, reach=0.6)
+
+
+def test_the_antenna_that_fits_no_grid_is_named():
+    positions = CELLS * 0.5
+    positions[3] += 0.171, 0.113
+    with pytest.raises(gonio.SpecError, match="antenna 3 is 205 mm off"):
+        design(positions)
+
+
+def test_an_array_that_often_wraps_wrongly_gets_a_warning():
+    warnings = []
+    design([0, 0.45, 0.45 * 40], warn=warnings.append)
+    assert any("wraps wrongly often" in warning for warning in warnings)
+
+
+def test_the_host_solves_64_antennas_and_a_board_refuses_them():
+    tables = design(np.indices((8, 8)).reshape(2, -1).T * 0.5).tables
+    assert_exact(tables)
+    rng = np.random.default_rng(1)
+    cosines = random_cosines(2, 300, rng, 0.9)
+    errors = tables.solve(phases_of(tables, cosines, 20, rng)).ux - cosines[:, 0]
+    assert errors.std() == pytest.approx(np.radians(20) / np.sqrt(2 * 8 * 42) / np.pi, rel=0.15)
+    with pytest.raises(gonio.DataError, match="63 pairs"):
+        gonio.flash(tables)
+
+
+def test_tables_that_could_overflow_the_kernel_are_refused():
+    with pytest.raises(gonio.SpecError, match="overflow"):
+        design([0, 0.001, 0.003], unit_m=0.001)
