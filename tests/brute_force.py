@@ -39,7 +39,9 @@ def best_variance(antennas, pairs, size, units, spacing, noise_deg, rate, switch
     """The least Σ variance of the phase across a unit / unit², or None."""
     layouts = np.array(list(combinations(product(*[range(side + 1) for side in size]), antennas)))
     gaps = np.linalg.norm((layouts[:, :, None] - layouts[:, None]) * np.array(units), axis=-1)
-    layouts = layouts[(gaps + 1e9 * np.eye(antennas) >= spacing - 1e-9).all(axis=(1, 2)) & (layouts.min(axis=1) == 0).all(axis=1)]
+    layouts = layouts[
+        (gaps + 1e9 * np.eye(antennas) >= spacing - 1e-9).all(axis=(1, 2)) & (layouts.min(axis=1) == 0).all(axis=1)
+    ]
     found = []
     for B in pair_choices(antennas, pairs, switch, simultaneous, bias):
         R = np.radians(noise_deg) ** 2 * (B @ B.T / 2 if simultaneous else np.eye(pairs))

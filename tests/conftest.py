@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from gonio.cli.main import main
 from interpreters import arm_micropython, unix_micropython
 from sample_arrays import LINE, PLANE, SOLID, tables_of
 
-from gonio.cli.main import main
-
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the commands that tests start, several at a time
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 

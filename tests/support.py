@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from commands import GONIO
 
+from commands import GONIO
 from gonio.virtual.interpreter import find_interpreter
 
 ROOT = Path(__file__).parents[1]
@@ -24,7 +24,10 @@ def columns(text):
 
 
 def write_spec(path, spec):
-    sections = [f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()) for name, keys in spec.items()]
+    sections = [
+        f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+        for name, keys in spec.items()
+    ]
     path.write_text("\n".join(sections))
     return path
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, SAMPLES
 
 import gonio
 from gonio_core.blob import parse
 from gonio_core.crc import crc32
 from gonio_core.layout import BlobError
 from gonio_core.records import RECORDS
+from support import ROOT, SAMPLES
 
 SAMPLE = (SAMPLES / "format1-tables.bin").read_bytes()
 

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import ezdxf
 import numpy as np
 import pytest
+
 from sample_arrays import LINE, PLANE, SOLID, UNIT_M, spec_of
 from support import ROOT, columns, write_spec
 

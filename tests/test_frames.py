@@ -30,7 +30,9 @@ DAMAGE = st.one_of(
     st.tuples(st.just("none"), st.just(0), st.just(b"")),
     st.tuples(st.sampled_from(["flip", "drop", "start late", "cut"]), st.integers(1, 29), st.just(b"")),
     st.tuples(st.just("insert"), st.integers(2, 28), st.sampled_from([BANNER, b"\xa5\x5a\x01\xff", b"\r\r"])),
-    st.tuples(st.just("before"), st.just(0), st.binary(max_size=40) | st.sampled_from([BANNER, b"\xa5\x5a\x01\xff", b"\xa5"])),
+    st.tuples(
+        st.just("before"), st.just(0), st.binary(max_size=40) | st.sampled_from([BANNER, b"\xa5\x5a\x01\xff", b"\xa5"])
+    ),
 )
 
 

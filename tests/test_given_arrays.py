@@ -1,12 +1,13 @@
 """Arrays that people already have: finding their grid, and refusing what cannot work."""
 
+import json
 import re
 
 import numpy as np
 import pytest
-from sample_arrays import phases_of, random_cosines
 
 import gonio
+from sample_arrays import phases_of, random_cosines
 
 ONE_METRE_WAVES = {"frequency_hz": 299_792_458}
 JONES = [(0, 0), (0, 2), (0, -2.5), (-2, 0), (2.5, 0)]
@@ -16,7 +17,9 @@ CELLS = np.array([(0, 0), (1, 0), (3, 1), (0, 3), (2, 4), (-2, 1)])
 def design(positions, max_angle_deg=70, warn=lambda _: None, **array):
     signal = ONE_METRE_WAVES | {"max_angle_deg": max_angle_deg}
     receiver = {"phase_noise_deg": 5, "mode": "simultaneous"}
-    return gonio.design({"signal": signal, "receiver": receiver, "array": {"positions_m": positions} | array}, warn=warn)
+    return gonio.design(
+        {"signal": signal, "receiver": receiver, "array": {"positions_m": positions} | array}, warn=warn
+    )
 
 
 def assert_exact(tables, engine="float", reach=0.9):
@@ -60,11 +63,28 @@ def test_an_ambiguous_array_is_refused_with_two_directions_that_it_does_confuse(
     assert_exact(design(positions, 38).tables, reach=0.6)
 
 
-def test_the_antenna_that_fits_no_grid_is_named():
-    positions = CELLS * 0.5
-    positions[3] += 0.171, 0.113
-    with pytest.raises(gonio.SpecError, match="antenna 3 is 205 mm off"):
+@pytest.mark.parametrize(
+    ("positions", "stray"),
+    [
+        ([0, 0.5, 2, 3.17, 5.5], "antenna 3 is 170 mm off"),
+        ([0, 0.43, 1.72, 2.7134, 4.73], "antenna 3 is 133 mm off"),
+        ([*JONES[:4], (2.63, 0)], "antenna 4 is 130 mm off"),
+        ([JONES[0], (0.13, 2.17), *JONES[2:]], "antenna 1 is 214 mm off"),
+        (CELLS * 0.45 + np.outer(np.arange(6) == 3, (0.09, -0.12)), "antenna 3 is 150 mm off"),
+    ],
+)
+def test_an_array_that_fits_no_grid_is_refused_by_the_antenna_that_is_off(positions, stray):
+    with pytest.raises(gonio.SpecError, match=stray) as refusal:
         design(positions)
+    for offer in re.findall("lattice_m = (.*)", str(refusal.value)):
+        assert_exact(design(positions, lattice_m=json.loads(offer)).tables)
+
+
+def test_random_tape_measured_arrays_are_accepted():
+    rng = np.random.default_rng(3)
+    for axes, unit_m in [(1, 0.437), (2, 0.481), (1, 0.313), (2, 0.372)] * 10:
+        cells = np.unique(np.vstack([np.zeros(axes), np.eye(axes), rng.integers(-6, 7, (4, axes))]), axis=0)
+        assert_exact(design((cells * unit_m).round(2)).tables)
 
 
 def test_an_array_that_often_wraps_wrongly_gets_a_warning():

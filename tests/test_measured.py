@@ -1,11 +1,11 @@
 """Measured phases, against the figures of independent models."""
 
-import measured
 import numpy as np
 import pytest
-from support import columns, running, write_spec
 
 import gonio
+import measured
+from support import columns, running, write_spec
 
 pytestmark = pytest.mark.skipif(not measured.DATA.is_dir(), reason=measured.ABSENT)
 EVEN, ODD = slice(0, None, 2), slice(1, None, 2)

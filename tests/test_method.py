@@ -2,9 +2,20 @@
 
 import numpy as np
 import pytest
-from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, SOLID, UNIT_M, WAVELENGTH_M, phases_of, random_cosines, spec_of, tables_of
 
 import gonio
+from sample_arrays import (
+    LINE,
+    PLANE,
+    SIXTEEN_PAIRS,
+    SOLID,
+    UNIT_M,
+    WAVELENGTH_M,
+    phases_of,
+    random_cosines,
+    spec_of,
+    tables_of,
+)
 
 LINE_K = [[5], [2], [3]]
 PLANE_K = [[2, 1], [4, 1], [9, 1], [3, -1]]
@@ -29,8 +40,12 @@ def test_a_callers_line_tables_give_the_worked_weights():
 
 
 def test_a_callers_plane_tables_give_the_worked_variances():
-    x = gonio.derive_axis(PLANE_K, [[1, 0, 0, 1], [0, 1, 0, 1], [0, 0, 1, 1]], [[3, -2, 0], [5, 0, -2], [-6, 1, 2]], 1.0, 0)
-    y = gonio.derive_axis(PLANE_K, [[2, -1, 0, 0], [0, 0, 1, -3], [0, 3, 0, -4]], [[0, 2, -1], [5, -1, 0], [-6, 0, 1]], 1.0, 1)
+    x = gonio.derive_axis(
+        PLANE_K, [[1, 0, 0, 1], [0, 1, 0, 1], [0, 0, 1, 1]], [[3, -2, 0], [5, 0, -2], [-6, 1, 2]], 1.0, 0
+    )
+    y = gonio.derive_axis(
+        PLANE_K, [[2, -1, 0, 0], [0, 0, 1, -3], [0, 3, 0, -4]], [[0, 2, -1], [5, -1, 0], [-6, 0, 1]], 1.0, 1
+    )
     assert (x.Q @ PLANE_K).T.tolist() == [[5, 7, 12], [0, 0, 0]]
     assert (y.Q @ PLANE_K).T.tolist() == [[0, 0, 0], [1, 4, 7]]
     assert [x.variance_rad2, y.variance_rad2] == pytest.approx(VARIANCES["plane"])
@@ -59,14 +74,16 @@ def test_designed_tables_reach_the_worked_variances(name):
     assert K.tolist() == (LINE_K if name == "line" else PLANE_K)
     for index, (axis, variance) in enumerate(zip(design["axes"], VARIANCES[name], strict=True)):
         A = np.array(axis["P"]) @ axis["Q"]
-        assert (A @ K == np.eye(K.shape[1])[index]).all()
+        assert (np.eye(K.shape[1])[index] == A @ K).all()
         assert axis["variance_rad2"] == pytest.approx(variance * sigma_squared)
         assert axis["weights"] @ A == pytest.approx(np.linalg.pinv(K)[index])
     if name == "plane":
         assert design["covariance_rad2"][0][1] == pytest.approx(-3 / 74 * sigma_squared)
 
 
-@pytest.mark.parametrize(("pairs", "variance"), [(((0, 2), (1, 2), (0, 1)), 3 / 14), (((0, 2), (2, 1), (1, 0)), 1 / 38)])
+@pytest.mark.parametrize(
+    ("pairs", "variance"), [(((0, 2), (1, 2), (0, 1)), 3 / 14), (((0, 2), (2, 1), (1, 0)), 1 / 38)]
+)
 @pytest.mark.parametrize("engine", ROWS)
 def test_a_common_bias_cancels_at_the_worked_cost(pairs, variance, engine):
     design = gonio.design(spec_of((0, 3, 5), pairs, receiver={"cancel_bias": True}), warn=lambda _: None)
@@ -93,7 +110,14 @@ def test_rms_error_is_within_two_percent_of_the_bound(name, engine, at_edge):
 @pytest.mark.parametrize("engine", ROWS)
 @pytest.mark.parametrize(
     ("name", "noise_deg", "rate"),
-    [("line", 5, 0), ("line", 10, 0), ("line", 20, 0.011), ("plane", 5, 1e-5), ("plane", 10, 0.037), ("plane", 20, 0.30)],
+    [
+        ("line", 5, 0),
+        ("line", 10, 0),
+        ("line", 20, 0.011),
+        ("plane", 5, 1e-5),
+        ("plane", 10, 0.037),
+        ("plane", 20, 0.30),
+    ],
 )
 def test_wrong_wraps_are_those_of_the_closest_point(name, noise_deg, rate, engine):
     rng, tables, rows = np.random.default_rng(2), tables_of(*WORKED[name], noise_deg), ROWS[engine]
@@ -176,7 +200,9 @@ def test_confidence_is_the_share_of_right_wraps(layout, engine):
 def test_sigma_deg_is_the_scatter_of_the_bearing(line, plane):
     rng = np.random.default_rng(9)
     for tables, el_deg in ((line, 0), (plane, 55)):
-        truth = np.array([np.sin(1) * np.cos(np.radians(el_deg)), np.cos(1) * np.cos(np.radians(el_deg)), np.sin(np.radians(el_deg))])
+        truth = np.array(
+            [np.sin(1) * np.cos(np.radians(el_deg)), np.cos(1) * np.cos(np.radians(el_deg)), np.sin(np.radians(el_deg))]
+        )
         found = tables.solve(phases_of(tables, np.tile(truth[: tables.array.axes], (20_000, 1)), 10, rng))
         errors_deg = np.degrees(np.linalg.norm(found.directions - truth, axis=1))
         assert np.sqrt(np.mean(errors_deg[errors_deg < 10] ** 2)) == pytest.approx(np.median(found.sigma_deg), rel=0.03)

@@ -6,17 +6,17 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from bench_kernel import instruction_counts
-from interpreters import run_on
-from locked_loop import AZ_DEG, run_locked_loop
-from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, SOLID, hexagonal_tables, phases_of, random_cosines, tables_of
 
 import gonio
+from bench_kernel import instruction_counts
 from gonio.estimate.fixed_engine import FixedEngine, phase_words
 from gonio.tables.stored import Offsets
 from gonio_core.frames import SEQ_MASK
 from gonio_core.layout import DETECTORS
 from gonio_core.overflow import find_overflow
+from interpreters import run_on
+from locked_loop import AZ_DEG, run_locked_loop
+from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, SOLID, hexagonal_tables, phases_of, random_cosines, tables_of
 
 
 def random_tables(rng):
@@ -33,7 +33,9 @@ def random_tables(rng):
 def at_the_brink(tables, name):
     """With one record scaled up as far as the overflow check allows. The bearings are nonsense, but must match."""
     while all(abs(value) < (2**30 if name in ("weights", "scale") else 2**14) for value in tables.fields[name]):
-        grown = replace(tables, fields=tables.fields | {name: tuple(value * 5 // 4 + 1 for value in tables.fields[name])})
+        grown = replace(
+            tables, fields=tables.fields | {name: tuple(value * 5 // 4 + 1 for value in tables.fields[name])}
+        )
         if find_overflow(grown.fields):
             break
         tables = grown
@@ -41,11 +43,13 @@ def at_the_brink(tables, name):
 
 
 def cases(rng):
-    fixed = [tables_of(*layout) for layout in (LINE, PLANE, SOLID, SIXTEEN_PAIRS, ((0, 1), ((0, 1),)))] + [hexagonal_tables()]
+    fixed = [tables_of(*layout) for layout in (LINE, PLANE, SOLID, SIXTEEN_PAIRS, ((0, 1), ((0, 1),)))] + [
+        hexagonal_tables()
+    ]
     yield from fixed
     for name in ("weights", "Q", "steps", "step_normals", "alias_normals", "aliases", "scale"):
         yield from (at_the_brink(tables, name) for tables in (fixed[0], fixed[3], fixed[5]))
-    for _ in range(80):
+    for _ in range(160):
         with suppress(gonio.SpecError):
             yield random_tables(rng)
 
@@ -58,7 +62,9 @@ def test_the_kernel_matches_the_host_bit_for_bit_with_the_heap_locked(micropytho
         millihz = max(millihz, engine.kernel.lowest_millihz)
         signal = phases_of(tables, random_cosines(tables.array.axes, 25, rng), 5, rng, millihz / 1000)
         signal += 2 * np.pi * tables.offset_turns(millihz / 1000)
-        words = np.vstack([phase_words(signal), rng.integers(65536, size=shape), rng.choice([0, 1, 32767, 32768, 65535], shape)])
+        words = np.vstack(
+            [phase_words(signal), rng.integers(65536, size=shape), rng.choice([0, 1, 32767, 32768, 65535], shape)]
+        )
         given.append((tables.to_bytes(), millihz, words.astype("<u2").tobytes()))
         expected += [[1, *engine.run(row, millihz)] for row in words.tolist()]
     assert len(given) > 60

@@ -6,10 +6,10 @@ import tomllib
 
 import numpy as np
 import pytest
-from bench_search import KNOWN_OPTIMA
-from brute_force import best_variance
 
 import gonio
+from bench_search import KNOWN_OPTIMA
+from brute_force import best_variance
 
 UNIT_M = 0.125
 
@@ -53,7 +53,7 @@ def random_case(seed):
             return antennas, pairs, size, units, *limits, switch, simultaneous, bias
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("GONIO_BRUTE_FORCE_CASES", 40))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("GONIO_BRUTE_FORCE_CASES", 80))))
 def test_the_search_agrees_with_a_naive_brute_force(seed, monkeypatch):
     monkeypatch.setattr("gonio.search.run._SCOUT_ROUNDS", 0)  # so that luck cannot hide an unsound bound
     monkeypatch.setattr("gonio.planning.searched.relaxations", lambda _: [])
@@ -67,7 +67,9 @@ def test_the_search_agrees_with_a_naive_brute_force(seed, monkeypatch):
         return
     found = design(values)
     assert found["optimal"]
-    assert sum(axis["variance_rad2"] / unit**2 for axis, unit in zip(found["axes"], units, strict=True)) == pytest.approx(expected)
+    assert sum(
+        axis["variance_rad2"] / unit**2 for axis, unit in zip(found["axes"], units, strict=True)
+    ) == pytest.approx(expected)
     positions = np.array(found["positions_m"])
     assert (np.linalg.norm(positions[:, None] - positions, axis=2) + np.eye(antennas) >= spacing - 1e-9).all()
 

@@ -4,9 +4,9 @@ import math
 import tomllib
 
 import pytest
-from support import ROOT
 
 import gonio
+from support import ROOT
 
 SEARCH = {"antennas": 3, "pairs": 3, "max_size_m": [2.0]}
 ARRAY = {"positions_m": [[0], [0.54], [0.9]], "pairs": [[0, 2], [1, 2], [0, 1]]}
@@ -59,7 +59,10 @@ def design(**sections):
         ({"receiver": {"switch": "reference"}}, "array.pairs must all share one antenna"),
         ({"detector": {"adc_pins": [26, 5]}}, "detector.adc_pins: pin 5 has no usable ADC"),
         ({"detector": {"adc_pins": [26, 26]}}, "pin 26 is already used"),
-        ({"switches": {"a_pins": [2, 3], "b_pins": [3, 4]}}, "switches.b_pins: pin 3 is already used by switches.a_pins"),
+        (
+            {"switches": {"a_pins": [2, 3], "b_pins": [3, 4]}},
+            "switches.b_pins: pin 3 is already used by switches.a_pins",
+        ),
         ({"switches": {"a_pins": [2, 25]}}, "pin 25 is not a free output on the pico"),
         ({"switches": {"a_codes": [0, 0, 1]}}, "switches.a_codes must list 3 different"),
         ({"board": {"kind": "esp32"}, "detector": {"adc_pins": [34, 4]}}, "pin 4 has no usable ADC on the esp32"),
@@ -134,7 +137,9 @@ def test_unreadable_toml_is_refused_with_the_cause(text, message, tmp_path):
 
 def test_positions_may_come_from_a_spreadsheet(tmp_path):
     (tmp_path / "antennas.csv").write_text("Survey\nName;X (m)\nA;0\nB;0,54\nC;0,9\n")
-    (tmp_path / "spec.toml").write_text(TEXT.replace("positions_m = [[0], [0.54], [0.9]]", 'positions_file = "antennas.csv"'))
+    (tmp_path / "spec.toml").write_text(
+        TEXT.replace("positions_m = [[0], [0.54], [0.9]]", 'positions_file = "antennas.csv"')
+    )
     assert gonio.design(tmp_path / "spec.toml").tables.positions_m.tolist() == [[0], [0.54], [0.9]]
 
 
@@ -144,4 +149,6 @@ def test_every_example_designs_without_a_warning(path):
     result = gonio.design(path, workers=1)
     assert result.optimal == ("[search]" in path.read_text())
     az_deg, el_deg = 35, 50 * (result.tables.array.axes > 1)
-    assert result.tables.solve(result.tables.ideal_phases(az_deg, el_deg), engine="fixed").az_deg == pytest.approx([35], abs=0.01)
+    assert result.tables.solve(result.tables.ideal_phases(az_deg, el_deg), engine="fixed").az_deg == pytest.approx(
+        [35], abs=0.01
+    )

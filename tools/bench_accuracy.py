@@ -1,14 +1,14 @@
 """Accuracy and honesty: on measured phases, in simulation, and on a virtual board."""
 
-import measured
 import numpy as np
-from sample_arrays import LINE, PLANE, phases_of, random_cosines, tables_of
-from virtual_bench import calibrate_on_bench, fixes_from, flashed, rms_error_deg, rough_front_end
 
 import gonio
+import measured
 from gonio.link.board import Board
 from gonio.virtual.scene import Source
 from gonio_core.layout import DETECTORS
+from sample_arrays import LINE, PLANE, phases_of, random_cosines, tables_of
+from virtual_bench import calibrate_on_bench, fixes_from, flashed, rms_error_deg, rough_front_end
 
 _ODD = slice(1, None, 2)
 
@@ -34,7 +34,9 @@ def replay() -> None:
     with flashed(tables, replay_rad=odd.pairs_rad) as bench:
         fixes = list(gonio.bearings(bench.port, len(odd.az_deg)))
     errors = [abs(fix.az_deg - odd.az_deg[fix.seq % len(odd.az_deg)]) for fix in fixes]
-    print(f"mmwave60_line6's odd rows through a virtual board: median {np.median(errors):.3f}°, worst {max(errors):.2f}°")
+    print(
+        f"mmwave60_line6's odd rows through a virtual board: median {np.median(errors):.3f}°, worst {max(errors):.2f}°"
+    )
 
 
 def indoor_flags() -> None:
@@ -68,7 +70,9 @@ def squelch() -> None:
     print("Valid fixes on a virtual board, of 3,000 with a signal at 10° of noise and 3,000 without")
     for kind in DETECTORS:
         with flashed(tables_of(*LINE, detector={"kind": kind}), Source(20, 0, 10)) as bench, Board(bench.port) as board:
-            shares = [np.mean([fix.valid for fix in fixes_from(bench, board, 3000, present=on)]) for on in (True, False)]
+            shares = [
+                np.mean([fix.valid for fix in fixes_from(bench, board, 3000, present=on)]) for on in (True, False)
+            ]
         print(f"  {kind:16}{shares[0]:7.2%} {shares[1]:7.2%}")
 
 

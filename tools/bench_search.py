@@ -32,7 +32,9 @@ time_budget_s = 120
 """
 
 
-def run(antennas: int, pairs: int, size: tuple[int, ...], noise_deg: float, known: float | None, target_s: float = 5) -> bool:
+def run(
+    antennas: int, pairs: int, size: tuple[int, ...], noise_deg: float, known: float | None, target_s: float = 5
+) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "spec.toml")
         size_m = [0.125 * side for side in size]

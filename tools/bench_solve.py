@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 from pyargus.directionEstimation import DOA_Bartlett
-from sample_arrays import LINE, PLANE, UNIT_M, WAVELENGTH_M, phases_of, random_cosines, tables_of
 from threadpoolctl import threadpool_limits
 
 import gonio
 from gonio.arrays import TAU, Floats, wrap_rad
+from sample_arrays import LINE, PLANE, UNIT_M, WAVELENGTH_M, phases_of, random_cosines, tables_of
 
 ROWS = 1_000_000
 POINTS_PER_UNIT = 48
@@ -73,7 +73,9 @@ def race(name: str, tables: gonio.Tables, bartlett_rows: int) -> bool:
     cosines = random_cosines(tables.array.axes, ROWS, rng, 0.9)
     phases_rad = phases_of(tables, cosines, NOISE_DEG, rng)
     limits = 6 * np.sqrt(np.diag(tables.model.cosine_covariance))
-    print(f"{name}, {NOISE_DEG}° of noise\n  {'':17}{'rows':>10}{'bearings/s':>13}{'RMS cosine':>12}{'wrong wraps':>13}")
+    print(
+        f"{name}, {NOISE_DEG}° of noise\n  {'':17}{'rows':>10}{'bearings/s':>13}{'RMS cosine':>12}{'wrong wraps':>13}"
+    )
     results = []
     for label, method, rows, repeats in (
         ("gonio solve", by_gonio(tables), ROWS, 5),
@@ -91,7 +93,9 @@ def race(name: str, tables: gonio.Tables, bartlett_rows: int) -> bool:
         results.append((rows / seconds, rms, wrong.mean()))
         print(f"  {label:17}{rows:10,}{rows / seconds:13,.0f}{rms:12.6f}{wrong.mean():13.4%}")
     (rate, rms, wrong_share), (scan_rate, scan_rms, scan_wrong_share), (bartlett_rate, *_) = results
-    print(f"  solve is {rate / scan_rate:.0f} times the scan (target {TARGET}), {rate / bartlett_rate:,.0f} times Bartlett")
+    print(
+        f"  solve is {rate / scan_rate:.0f} times the scan (target {TARGET}), {rate / bartlett_rate:,.0f} times Bartlett"
+    )
     return bool(rate >= TARGET * scan_rate and rms <= 1.001 * scan_rms and wrong_share <= 1.02 * scan_wrong_share)
 
 

@@ -5,11 +5,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, SOLID, hexagonal_tables, tables_of
-
 from gonio.link.flash import firmware_files, firmware_folder
 from gonio_core.codegen import write_kernel
 from gonio_core.kernel import VIPER
+from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, SOLID, hexagonal_tables, tables_of
 
 ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")
 

@@ -18,7 +18,9 @@ from gonio.virtual.scene import Faults, Source
 
 
 @contextmanager
-def flashed(tables: gonio.Tables, source: Source | None = None, faults: Faults | None = None, **more: Any) -> Iterator[VirtualBoard]:
+def flashed(
+    tables: gonio.Tables, source: Source | None = None, faults: Faults | None = None, **more: Any
+) -> Iterator[VirtualBoard]:
     with VirtualBoard(tables, source or Source(), faults or Faults(), **{"seed": 1} | more) as bench:
         gonio.flash(tables, bench.port)
         yield bench
@@ -36,7 +38,9 @@ def rms_error_deg(bench: VirtualBoard, azimuths_deg: Sequence[float], count: int
     with Board(bench.port) as board:
         board.apply(Settings(hertz))
         for az_deg in azimuths_deg:
-            found = np.array([fix.direction for fix in fixes_from(bench, board, count, az_deg=az_deg, frequency_hz=hertz)])
+            found = np.array(
+                [fix.direction for fix in fixes_from(bench, board, count, az_deg=az_deg, frequency_hz=hertz)]
+            )
             errors_deg.append(angle_between_deg(found, unit_vectors(az_deg, bench.source.el_deg)))
     return float(np.sqrt(np.mean(np.square(errors_deg))))
 

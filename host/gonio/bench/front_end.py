@@ -101,7 +101,7 @@ def _cable_finding(tables: Tables, capture: Capture, direction: Floats | None) -
         return Finding("ok", "cables", text + "; --az makes this test surer" * (direction is None))
     cure = "run `gonio calibrate --port`; if that was done, look for an echo, a wrong frequency or a moved antenna"
     if direction is not None and (lone := _lone_antenna(tables, measured, hertz, direction)) is not None:
-        cure = f"only antenna {lone}'s pairs are off: it is dead behind a leaky switch, or its cable has changed"
+        cure = f"only antenna {lone}'s pairs are off: it is dead behind a leaky switch, or needs `gonio calibrate`"
     return Finding("FAIL", "cables", f"{text}; {cure}")
 
 

@@ -55,12 +55,12 @@ def hertz(text: str) -> float:
 
 def address(text: str) -> tuple[str, int]:
     """From PORT, HOST or HOST:PORT."""
-    match = re.fullmatch(
-        r"(?:(?P<host>\[[\w:.%]+\]|[\w.-]*[^\W\d][\w.-]*|\d+(?:\.\d+){3}):?)??(?:(?<![\w.])(?P<port>\d{1,5}))?", text
-    )
-    if not match or int(match["port"] or 0) > 65535:
+    host, port = text, str(WEB_PORT)
+    if match := re.fullmatch(r"(?:(.*):)?([0-9]{1,5})", text):
+        host, port = match[1] or LOOPBACK, match[2]
+    if not re.fullmatch(r"\[[\w:.%]+\]|[\w.-]*[a-zA-Z.][\w.-]*", host) or int(port) > 65535:
         raise ArgumentTypeError(f"{text!r} is not PORT, HOST or HOST:PORT")
-    return (match["host"] or LOOPBACK).strip("[]"), int(match["port"] or WEB_PORT)
+    return host.strip("[]"), int(port)
 
 
 azimuth = number(-360, 360)

@@ -1,6 +1,7 @@
 """Turns an array that a user describes into a model, or says what is wrong with it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 
@@ -11,28 +12,15 @@ from gonio.lattice.pairs import incidence, walk
 from gonio.planning.ambiguity import ambiguity_complaint, is_ambiguous
 from gonio.planning.grid import Grid, detect_grids, place_on, tidy_basis
 from gonio.planning.spec import ArraySpec, Spec
+from gonio.planning.stray import USUAL_WAVELENGTHS, Used, certain_stray, is_exact, likeliest_stray
 from gonio.tables.array import Array, Signal
 from gonio.tables.model import Model
 
 MAX_UNITS = 10_000
 _FINEST_WAVELENGTHS = 1 / 16
-_USUAL_WAVELENGTHS = 0.24  # a finer grid fits almost anything by chance
 _HOPELESS_RATE = 0.05
 _HOPELESS_EXACT_RATE = 0.25
 _AMBIGUOUS_AS_RATE = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class _Used:
-    """The antennas that some pair uses."""
-
-    numbers: list[int]
-    positions_m: Floats
-    groups: list[int]
-
-    def without(self, *dropped: int) -> "_Used":
-        kept = [index for index in range(len(self.numbers)) if index not in dropped]
-        return _Used([self.numbers[i] for i in kept], self.positions_m[kept], [self.groups[i] for i in kept])
 
 
 def model_of_given(spec: Spec, layout: ArraySpec, warn: Warn) -> Model:
@@ -41,7 +29,7 @@ def model_of_given(spec: Spec, layout: ArraySpec, warn: Warn) -> Model:
     if idle := sorted(set(range(antennas)) - set(numbers)):
         warn(f"no pair uses antenna {', '.join(map(str, idle))}")
     roots = walk(layout.pairs, antennas)[0]
-    used = _Used(numbers, layout.positions_m[numbers], [roots[number] for number in numbers])
+    used = Used(numbers, layout.positions_m[numbers], [roots[number] for number in numbers])
     _require_span(incidence(layout.pairs, antennas) @ layout.positions_m, "")
     if layout.lattice_m is None:
         model = _best_detected(spec, layout, used, warn)
@@ -61,7 +49,7 @@ def _require_span(baselines: Floats, condition: str) -> None:
         )
 
 
-def _checked_grid(spec: Spec, lattice_m: Floats, used: _Used) -> Grid:
+def _checked_grid(spec: Spec, lattice_m: Floats, used: Used) -> Grid:
     if np.ptp(used.positions_m @ np.linalg.inv(lattice_m), axis=0).max() > MAX_UNITS:
         raise SpecError(f"array.positions_m spans more than the limit of {MAX_UNITS:,} grid units")
     grid = place_on(lattice_m, used.positions_m, used.groups)
@@ -74,7 +62,7 @@ def _checked_grid(spec: Spec, lattice_m: Floats, used: _Used) -> Grid:
     return grid
 
 
-def _model_on(spec: Spec, layout: ArraySpec, used: _Used, grid: Grid) -> Model:
+def _model_on(spec: Spec, layout: ArraySpec, used: Used, grid: Grid) -> Model:
     """On the coarsest grid that the pairs themselves generate, which is what sets the ambiguity."""
     K = incidence(layout.pairs, len(layout.positions_m))[:, used.numbers] @ grid.cells
     array = Array(spec.signal, spec.receiver, layout.positions_m, grid.lattice_m, layout.pairs, K)
@@ -92,7 +80,7 @@ def _model_on(spec: Spec, layout: ArraySpec, used: _Used, grid: Grid) -> Model:
     return Model.of(array)
 
 
-def _best_detected(spec: Spec, layout: ArraySpec, used: _Used, warn: Warn) -> Model:
+def _best_detected(spec: Spec, layout: ArraySpec, used: Used, warn: Warn) -> Model:
     wavelength_m = spec.signal.wavelength_m
     options: list[tuple[float, Model, Grid]] = []
     for grid in detect_grids(used.positions_m, used.groups, wavelength_m, _FINEST_WAVELENGTHS * wavelength_m):
@@ -100,56 +88,43 @@ def _best_detected(spec: Spec, layout: ArraySpec, used: _Used, warn: Warn) -> Mo
             model = _model_on(spec, layout, used, grid)
             rate = model.outlier_rate()
             options.append((max(rate, _AMBIGUOUS_AS_RATE) if is_ambiguous(model.field) else rate, model, grid))
-        if grid.finest_m >= _USUAL_WAVELENGTHS * wavelength_m:
+        if grid.finest_m >= USUAL_WAVELENGTHS * wavelength_m:
             break
     options.sort(key=lambda option: (max(option[0], 1e-9), -option[2].finest_m))
-    any_exact = any(rate <= _HOPELESS_RATE and _is_exact(grid, wavelength_m) for rate, _, grid in options)
+    model, grid = _first_usable(options, used, spec.signal, warn) or _refuse(used, spec.signal)
+    if not is_exact(grid, wavelength_m) and (stray := certain_stray(used, spec.signal)):
+        is_snug = grid.finest_m >= USUAL_WAVELENGTHS * wavelength_m and grid.misfits_m.max() < wavelength_m / 60
+        works = not is_ambiguous(model.field) and model.outlier_rate() <= _HOPELESS_RATE
+        if not (is_snug and works):
+            lattice_m = [[float(f"{value:.6g}") for value in row] for row in grid.lattice_m]
+            cure = f"; if it does stand there, set lattice_m = {lattice_m}" * works
+            raise SpecError(f"array.positions_m fit no grid: {stray}{cure}")
+        warn(f"{stray}; it is used where it stands")
+    return model
+
+
+def _first_usable(
+    options: list[tuple[float, Model, Grid]], used: Used, signal: Signal, warn: Warn
+) -> tuple[Model, Grid] | None:
+    wavelength_m = signal.wavelength_m
+    any_exact = any(rate <= _HOPELESS_RATE and is_exact(grid, wavelength_m) for rate, _, grid in options)
     for rate, model, grid in options:
-        if grid.finest_m >= _USUAL_WAVELENGTHS * wavelength_m:
-            return model
-        exact = _is_exact(grid, wavelength_m)
-        if rate <= _HOPELESS_RATE and exact:
-            return model
-        if exact or (rate <= _HOPELESS_RATE and not any_exact):
+        exact = is_exact(grid, wavelength_m)
+        if grid.finest_m >= USUAL_WAVELENGTHS * wavelength_m or (rate <= _HOPELESS_RATE and (exact or not any_exact)):
+            return model, grid
+        if exact:
             # Antennas exactly on a fine grid were put there on purpose, unless a usable one holds all but one.
-            stray = _stray_antenna(used, spec.signal, exact)
+            stray = likeliest_stray(used, signal, True)
             if stray and rate > _HOPELESS_EXACT_RATE:
-                break
+                return None
             if stray:
                 warn(f"{stray}; a finer grid that holds it is used")
-            return model
-    finest_mm = _FINEST_WAVELENGTHS * wavelength_m * 1e3
-    cause = _stray_antenna(used, spec.signal, False) or f"none of {finest_mm:.3g} mm or more holds them"
+            return model, grid
+    return None
+
+
+def _refuse(used: Used, signal: Signal) -> NoReturn:
+    finest_mm = _FINEST_WAVELENGTHS * signal.wavelength_m * 1e3
+    stray = certain_stray(used, signal) or likeliest_stray(used, signal, False)
+    cause = stray or f"none of {finest_mm:.3g} mm or more holds them"
     raise SpecError(f"array.positions_m fit no usable grid: {cause}; give unit_m or lattice_m if you know it")
-
-
-def _is_exact(grid: Grid, wavelength_m: float) -> bool:
-    return bool(grid.misfits_m.max() < 2e-4 * wavelength_m)
-
-
-def _stray_antenna(used: _Used, signal: Signal, exactly: bool) -> str | None:
-    """Leaves each antenna out in turn, and names the one without which the rest fit best."""
-    wavelength_m, found = signal.wavelength_m, []
-    usual_m = _USUAL_WAVELENGTHS * wavelength_m
-
-    def suits(grid: Grid) -> bool:
-        unambiguous = grid.finest_m * signal.edge_cosines.min() <= 0.505 * wavelength_m
-        return grid.finest_m >= usual_m and (not exactly or (unambiguous and _is_exact(grid, wavelength_m)))
-
-    for index, number in enumerate(used.numbers):
-        rest = used.without(index)
-        kin = [at for at, group in enumerate(rest.groups) if group == used.groups[index]]
-        grids = detect_grids(rest.positions_m, rest.groups, wavelength_m, usual_m)
-        if kin and (grid := next(filter(suits, grids), None)):
-            origin = (rest.positions_m - grid.cells @ grid.lattice_m)[kin].mean(axis=0)
-            units = (used.positions_m[index] - origin) @ np.linalg.inv(grid.lattice_m)
-            nearest = origin + np.rint(units) @ grid.lattice_m
-            off_m = float(np.linalg.norm(nearest - used.positions_m[index]))
-            looseness = round(float(grid.misfits_m.max()) / wavelength_m * 500)
-            # Of grids that fit equally well, one near half a wavelength was most likely meant.
-            found.append((looseness, abs(np.log(2 * grid.finest_m / wavelength_m)), number, off_m, nearest))
-    if not found:
-        return None
-    _, _, number, off_m, nearest = min(found, key=lambda entry: entry[:3])
-    place = [float(f"{value:.5g}") + 0.0 for value in nearest.round(9)]
-    return f"antenna {number} is {off_m * 1e3:.3g} mm off the grid of the others, whose nearest point is {place}"
