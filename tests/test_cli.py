@@ -29,8 +29,9 @@ def test_every_command_in_the_docs_parses():
 
 
 def test_help_imports_nothing_heavy():
-    program = "import sys, gonio.cli.main as m; m.build_parser(); print({'numpy', 'rich', 'serial', 'construct'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+    program = "import sys, gonio.cli.main as m; m.build_parser(); print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
+    assert "argparse" in loaded and not loaded & {"numpy", "rich", "serial", "construct"}
 
 
 @pytest.mark.parametrize(

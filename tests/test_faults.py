@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import serial
+from mpremote.transport_serial import SerialTransport
 
 import gonio
 from gonio.link.board import Board, Settings
@@ -25,12 +26,20 @@ def cut_power(bench, write, monkeypatch):
     bench.change(faults=Faults(power_cut_at_write=write))
     cuts = bench.power_cuts
 
-    def in_waiting(port):
-        if bench.power_cuts != cuts:
-            raise OSError(errno.EIO, "the port has gone")
-        return port.in_waiting
+    class Vanishing(SerialTransport):
+        def __init__(self, *arguments, **named):
+            super().__init__(*arguments, **named)
+            self.serial.timeout, self._read, self.serial.read = 0.05, self.serial.read, self.read
 
-    monkeypatch.setattr(serial.Serial, "inWaiting", in_waiting)
+        def read(self, count):
+            data = b""
+            while len(data) < count and bench.power_cuts == cuts:
+                data += self._read(count - len(data))
+            if bench.power_cuts != cuts:
+                raise OSError(errno.EIO, "the port has gone")
+            return data
+
+    monkeypatch.setattr("gonio.link.flash.SerialTransport", Vanishing)
 
 
 def test_while_nobody_reads_the_loop_goes_on_and_the_gap_is_counted(line):

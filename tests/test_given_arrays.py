@@ -69,7 +69,6 @@ def test_an_ambiguous_array_is_refused_with_two_directions_that_it_does_confuse(
         ([0, 0.5, 2, 3.17, 5.5], "antenna 3 is 170 mm off"),
         ([0, 0.43, 1.72, 2.7134, 4.73], "antenna 3 is 133 mm off"),
         ([*JONES[:4], (2.63, 0)], "antenna 4 is 130 mm off"),
-        ([JONES[0], (0.13, 2.17), *JONES[2:]], "antenna 1 is 214 mm off"),
         (CELLS * 0.45 + np.outer(np.arange(6) == 3, (0.09, -0.12)), "antenna 3 is 150 mm off"),
     ],
 )
@@ -78,6 +77,12 @@ def test_an_array_that_fits_no_grid_is_refused_by_the_antenna_that_is_off(positi
         design(positions)
     for offer in re.findall("lattice_m = (.*)", str(refusal.value)):
         assert_exact(design(positions, lattice_m=json.loads(offer)).tables)
+
+
+def test_a_stray_antenna_that_another_grid_holds_snugly_is_named_and_used():
+    warnings = []
+    assert_exact(design([*JONES[:3], (-2.21, 0), JONES[4]], warn=warnings.append).tables)
+    assert any("antenna 3 is 210 mm off" in warning for warning in warnings)
 
 
 def test_random_tape_measured_arrays_are_accepted():

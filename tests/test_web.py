@@ -138,9 +138,8 @@ def test_the_page_shows_a_line_its_mirror_and_each_state(page, line):
         expect(page.locator("#station")).to_have_text(NAME)
         expect(page.locator("#residuals .bar")).to_have_count(4)
         expect(page.locator("#trace .dot").nth(3)).to_be_attached()
-        boxes = page.evaluate(
-            "['#rose circle', '.front .needle', '.behind .needle'].map(s => document.querySelector(s).getBoundingClientRect().toJSON())"
-        )
+        measure = "names => names.map(name => document.querySelector(name).getBoundingClientRect().toJSON())"
+        boxes = page.evaluate(measure, ["#rose circle", ".front .needle", ".behind .needle"])
         rose, front, behind = [complex(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2) for box in boxes]
         assert (front - rose).real > (front - rose).imag > 0  # south of east, with y running down
         assert -(behind - rose).real > (behind - rose).imag > 0

@@ -47,20 +47,21 @@ def indoor_flags() -> None:
             found = data.design().solve(data.pairs_rad, data.frequency_hz)
             gross = data.errors_deg(found) > 15
             print(
-                f"  {len(elements):2} elements within {angle_deg}°, noise set to {noise_deg}°: {gross.sum():4} gross of "
-                f"{len(gross):4}; {1 - found.valid[gross].mean():.0%} flagged, {1 - found.valid[~gross].mean():.0%} lost"
+                f"  {len(elements):2} elements within {angle_deg}°, noise set to {noise_deg}°: "
+                f"{gross.sum():4} gross of {len(gross):4}; "
+                f"{1 - found.valid[gross].mean():.0%} flagged, {1 - found.valid[~gross].mean():.0%} lost"
             )
 
 
 def confidence() -> None:
     print("Stated confidence against the share of right wraps: 200,000 simulated fixes at 15°")
     rng = np.random.default_rng(1)
-    for name, layout in (("0,1,21,36", LINE), ("6-pair plane", PLANE)):
-        tables = tables_of(*layout, 15)
+    for name, tables in (("0,1,21,36", tables_of(*LINE, 15)), ("6-pair plane", tables_of(*PLANE, 15))):
         cosines = random_cosines(tables.array.axes, 200_000, rng, 1)
         found = tables.solve(phases_of(tables, cosines, 15, rng))
         sigmas = np.sqrt(np.diag(tables.model.cosine_covariance))
-        right = (np.abs(np.column_stack([found.ux, found.uy][: len(sigmas)]) - cosines) < 6 * sigmas).all(axis=1)
+        estimates = np.column_stack([getattr(found, name) for name in ("ux", "uy")[: len(sigmas)]])
+        right = np.asarray((np.abs(estimates - cosines) < 6 * sigmas).all(axis=1))
         bins = np.digitize(found.confidence, [0.3, 0.6, 0.8, 0.95, 0.99])
         shares = [f"{found.confidence[bins == n].mean():.3f}: {right[bins == n].mean():.3f}" for n in range(1, 6)]
         print(f"  {name:13}", "   ".join(shares))

@@ -93,9 +93,7 @@ def race(name: str, tables: gonio.Tables, bartlett_rows: int) -> bool:
         results.append((rows / seconds, rms, wrong.mean()))
         print(f"  {label:17}{rows:10,}{rows / seconds:13,.0f}{rms:12.6f}{wrong.mean():13.4%}")
     (rate, rms, wrong_share), (scan_rate, scan_rms, scan_wrong_share), (bartlett_rate, *_) = results
-    print(
-        f"  solve is {rate / scan_rate:.0f} times the scan (target {TARGET}), {rate / bartlett_rate:,.0f} times Bartlett"
-    )
+    print(f"  solve is {rate / scan_rate:.0f} × the scan (target {TARGET}), and {rate / bartlett_rate:,.0f} × Bartlett")
     return bool(rate >= TARGET * scan_rate and rms <= 1.001 * scan_rms and wrong_share <= 1.02 * scan_wrong_share)
 
 

@@ -21,7 +21,7 @@ from gonio.virtual.scene import Faults, Source
 def flashed(
     tables: gonio.Tables, source: Source | None = None, faults: Faults | None = None, **more: Any
 ) -> Iterator[VirtualBoard]:
-    with VirtualBoard(tables, source or Source(), faults or Faults(), **{"seed": 1} | more) as bench:
+    with VirtualBoard(tables, source or Source(), faults or Faults(), seed=1, **more) as bench:
         gonio.flash(tables, bench.port)
         yield bench
 

@@ -8,12 +8,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
 import gonio_core
 from gonio.api import FileName, Tables, as_tables
-from gonio.errors import BoardError, DataError, Warn, python_warning
+from gonio.errors import BoardError, DataError, GonioError, Warn, python_warning
 from gonio.estimate.fixed_engine import FixedEngine
 from gonio.link.board import Board, Status
 from gonio.link.ports import BAUD, find_port, open_port
@@ -85,7 +84,9 @@ def raw_repl(port: str) -> Iterator[Any]:
             transport.read_until(1, b">>> ")
             transport.serial.write(b"\x04")
             transport.read_until(1, b"soft reboot")
-    except (TransportError, OSError) as error:
+    except GonioError:
+        raise
+    except Exception as error:  # mpremote raises almost anything on the bytes of a board that has reset
         if "ENOSPC" in str(error) or "OSError: 28" in str(error) or getattr(error, "errno", None) == 28:
             doing = "has no room left in its flash; remove some files with mpremote"
         raise BoardError(f"the board on {port} {doing}") from None

@@ -49,12 +49,16 @@ def _require_span(baselines: Floats, condition: str) -> None:
         )
 
 
+def _holds(spec: Spec, grid: Grid) -> bool:
+    return bool(grid.misfits_m.max() <= min(0.15 * grid.finest_m, spec.signal.wavelength_m / 8))
+
+
 def _checked_grid(spec: Spec, lattice_m: Floats, used: Used) -> Grid:
     if np.ptp(used.positions_m @ np.linalg.inv(lattice_m), axis=0).max() > MAX_UNITS:
         raise SpecError(f"array.positions_m spans more than the limit of {MAX_UNITS:,} grid units")
     grid = place_on(lattice_m, used.positions_m, used.groups)
     worst = int(grid.misfits_m.argmax())
-    if grid.misfits_m[worst] > min(0.15 * grid.finest_m, spec.signal.wavelength_m / 8):
+    if not _holds(spec, grid):
         raise SpecError(
             f"array.positions_m: antenna {used.numbers[worst]} is {grid.misfits_m[worst] * 1e3:.3g} mm off "
             "the grid that unit_m or lattice_m gives"
@@ -96,9 +100,10 @@ def _best_detected(spec: Spec, layout: ArraySpec, used: Used, warn: Warn) -> Mod
         is_snug = grid.finest_m >= USUAL_WAVELENGTHS * wavelength_m and grid.misfits_m.max() < wavelength_m / 60
         works = not is_ambiguous(model.field) and model.outlier_rate() <= _HOPELESS_RATE
         if not (is_snug and works):
-            lattice_m = [[float(f"{value:.6g}") for value in row] for row in grid.lattice_m]
-            cure = f"; if it does stand there, set lattice_m = {lattice_m}" * works
-            raise SpecError(f"array.positions_m fit no grid: {stray}{cure}")
+            lattice_m = np.array([[float(f"{value:.6g}") for value in row] for row in grid.lattice_m])
+            holds = works and _holds(spec, place_on(lattice_m, used.positions_m, used.groups))
+            cure = f"lattice_m = {lattice_m.tolist()}" if holds else "a finer unit_m that holds it"
+            raise SpecError(f"array.positions_m fit no grid: {stray}; if it does stand there, give {cure}")
         warn(f"{stray}; it is used where it stands")
     return model
 

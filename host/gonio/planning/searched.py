@@ -56,9 +56,18 @@ def _problem(spec: Spec, search: SearchSpec, unit_m: tuple[float, ...]) -> Probl
 
 
 def model_of_found(spec: Spec, problem: Problem, found: Candidate) -> Model:
+    found = _numbered_in_order(problem, found)
     lattice_m = np.diag(problem.unit_m)
     positions_m = (np.array(found.cells) @ lattice_m).round(12)
     return Model.of(Array(spec.signal, spec.receiver, positions_m, lattice_m, found.pairs, found.K))
+
+
+def _numbered_in_order(problem: Problem, found: Candidate) -> Candidate:
+    cells = tuple(sorted(found.cells))
+    pairs = [(cells.index(found.cells[first]), cells.index(found.cells[second])) for first, second in found.pairs]
+    if problem.receiver.switch == "any" and not problem.receiver.cancel_bias:  # else the direction matters
+        pairs = [(min(pair), max(pair)) for pair in pairs]
+    return replace(found, cells=cells, pairs=tuple(sorted(pairs)))
 
 
 def no_array_error(problem: Problem, result: SearchResult) -> SpecError:

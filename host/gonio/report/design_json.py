@@ -6,7 +6,7 @@ import numpy as np
 
 from gonio.lattice.combinations import closest_point_p
 from gonio.planning.plan import Plan
-from gonio.report.figures import broadside_deg, edge_deg
+from gonio.report.figures import accuracy_deg, edge_deg
 from gonio.tables.model import Model
 from gonio.tables.quantise import axis_weights
 from gonio.tables.stored import StoredTables
@@ -55,6 +55,6 @@ def _layout(model: Model) -> dict[str, Any]:
     return {
         "positions_m": model.array.positions_m.tolist(),
         "pairs": [list(pair) for pair in model.array.pairs],
-        "sigma_deg": broadside_deg(model),
+        "sigma_deg": accuracy_deg(model),
         "outlier_rate": model.outlier_rate(),
     }

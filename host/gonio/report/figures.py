@@ -31,8 +31,10 @@ def cut_cosines(axes: int, angles_deg: Floats) -> Floats:
     return np.column_stack([np.sin(angles), across, np.zeros_like(angles)])[:, :axes]
 
 
-def broadside_deg(model: Model) -> float:
-    return float(bound_deg(model, cut_cosines(model.array.axes, np.zeros(1)))[0])
+def accuracy_deg(model: Model) -> float:
+    """What the search ranks by: the RMS error at broadside or, in 3-D, over the whole sphere."""
+    share_across = 2 / 3 if model.array.axes == 3 else 1  # the rest is an error in frequency
+    return min(math.degrees(math.sqrt(share_across * np.trace(model.cosine_covariance))), 180)
 
 
 def edge_deg(model: Model) -> float:

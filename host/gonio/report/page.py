@@ -6,7 +6,7 @@ import numpy as np
 
 from gonio.planning.plan import Plan
 from gonio.report import plots
-from gonio.report.figures import Simulation, broadside_deg, half_wave_model
+from gonio.report.figures import Simulation, accuracy_deg, half_wave_model
 from gonio.report.sections import TextTable, alternatives, antenna_table, key_facts, rate_text, size_text, wiring
 from gonio.tables.model import Model
 from gonio.tables.quantise import axis_weights
@@ -38,12 +38,12 @@ def _comparison(model: Model, half_wave: Model) -> TextTable:
             name,
             size_text(one.array),
             str(len(one.array.pairs)),
-            f"{broadside_deg(one):.3g}°",
+            f"{accuracy_deg(one):.3g}°",
             rate_text(one.outlier_rate()),
         )
         for name, one in (("this array", model), ("half-wavelength array", half_wave))
     ]
-    return TextTable("", ("", "size", "pairs", "RMS at broadside", "wrong wraps"), rows)
+    return TextTable("", ("", "size", "pairs", "accuracy", "wrong wraps"), rows)
 
 
 def _integer_tables(model: Model) -> list[TextTable]:
@@ -58,7 +58,10 @@ def _integer_tables(model: Model) -> list[TextTable]:
         title = f"Weights and Q for {axis}; variance {model.covariance_rad2[index, index]:.4g} rad²"
         tables.append(TextTable(title, ("weight", *names), rows))
     if array.axes > 1:
-        cross = [(axis, *[f"{v:+.4g}" for v in row]) for axis, row in zip(axes, model.covariance_rad2, strict=True)]
+        cross = [
+            (axis, *[f"{v:+.4g}" for v in row])
+            for axis, row in zip(axes, model.covariance_rad2.round(16) + 0.0, strict=True)
+        ]
         tables.append(TextTable("Covariance of the phases across one unit (rad²)", ("", *axes), cross))
     return tables
 

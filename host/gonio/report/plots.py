@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gonio.report.figures import Simulation, bound_deg, cut_cosines, cut_limit_deg, likeness
 from gonio.tables.array import Array
@@ -78,6 +78,7 @@ def error_plot(model: Model, half_wave: Model, simulation: Simulation) -> str:
     axes.plot(smooth, packed, "--", color=_GREY, label="half-wavelength array")
     axes.set_ylim(10 ** np.floor(np.log10(bound_deg(model, cut_cosines(array.axes, smooth)).min())), None)
     _logarithmic(axes, "angle from broadside, towards +x (°)", "RMS error (°)")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=20))
     return _svg(figure)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gonio.planning.ambiguity import describe_width
 from gonio.planning.plan import Plan
-from gonio.report.figures import broadside_deg, cut_limit_deg, edge_deg, size_m
+from gonio.report.figures import accuracy_deg, cut_limit_deg, edge_deg, size_m
 from gonio.tables.array import Array
 from gonio.tables.hardware import NOT_WIRED, Hardware, Switch
 from gonio.tables.model import Model
@@ -43,7 +43,9 @@ def key_facts(plan: Plan) -> TextTable:
     slanted = not np.allclose(array.lattice_m, np.diag(np.diag(array.lattice_m)), atol=0.02 * array.lattice_m.max())
     shape = ("line", "plane", "3-D array")[array.axes - 1]
     mode = ("simultaneous" if receiver.simultaneous else "sequential") + ", bias cancelled" * receiver.cancel_bias
-    accuracy = f"{broadside_deg(model):.3g}° RMS at broadside, {edge_deg(model):.3g}° at {cut_limit_deg(model):g}°"
+    accuracy = f"{accuracy_deg(model):.3g}° RMS at broadside, {edge_deg(model):.3g}° at {cut_limit_deg(model):g}°"
+    if array.axes == 3:
+        accuracy = f"{accuracy_deg(model):.3g}° RMS over the sphere"
     rows: list[tuple[str, ...]] = [
         (
             "Array",
@@ -78,7 +80,7 @@ def _alternative(model: Model) -> tuple[str, ...]:
     array = model.array
     cells = np.rint(array.positions_m @ np.linalg.inv(array.lattice_m)).astype(int).tolist()
     layout = " ".join(",".join(map(str, cell)) for cell in cells)
-    return f"{broadside_deg(model):.4g}°", rate_text(model.outlier_rate()), layout, _pairs_text(array)
+    return f"{accuracy_deg(model):.4g}°", rate_text(model.outlier_rate()), layout, _pairs_text(array)
 
 
 def alternatives(plan: Plan) -> list[TextTable]:
