@@ -96,6 +96,11 @@ def test_what_is_ambiguous_is_refused_with_its_line_and_cause(contents, message,
     assert re.search(message, solve(contents).refusal())
 
 
+def test_a_spreadsheets_total_row_is_left_out_aloud(solve):
+    done = solve("".join(f"run,{row}\n" for row in PLAIN.splitlines()) + "Total,1,2,3,4,5,\n")
+    assert "line 7 sums up" in done.err and columns(done.out)["az_deg"] == pytest.approx(AZ_DEG, abs=1e-3)
+
+
 def test_an_endless_line_is_refused_without_being_read(cli, line_file):
     assert "limit" in cli("solve", line_file, "/dev/zero").refusal()
 

@@ -5,7 +5,6 @@ import binascii
 import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import takewhile
 from pathlib import Path
 
 from gonio.errors import DataError, GonioError
@@ -34,7 +33,7 @@ def embedded_tables(path: Path) -> bytes | None:
     block: list[str] = []
     with open_binary(path) as stream, suppress(DataError):  # not even text
         _, block = next(Lines(stream, str(path)).blocks(), (0, []))
-    preamble = list(takewhile(lambda line: line.startswith("#"), _comments(block)))
+    preamble = [line for line in _comments(block) if line.startswith("#")]
     if not is_recording(preamble, str(path)):
         return None
     try:

@@ -18,6 +18,7 @@ from gonio.files.text import MAX_LINE_CHARS, Lines
 MAX_TITLE_LINES = 2000
 _MOST_WARNINGS = 20
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_SUMMARY = re.compile(r'[\s,;|"]*(?:grand |sub)?(?:totals?|sum|average|mean):?"?\s*(?:[,;|\t]|$)', re.IGNORECASE)
 
 
 def plain_name(cell: str) -> str:
@@ -99,7 +100,7 @@ class Table:
     def _read_quickly(self, block: list[str], columns: list[Column]) -> Floats | None:
         """The common case, in numpy: every line has the header's width and plain finite numbers."""
         text, delimiter = "\n".join(block), self._delimiter
-        if '"' in text or "#" in text or delimiter == " ":
+        if '"' in text or "#" in text or delimiter == " " or any(map(_SUMMARY.match, block[-3:])):
             return None
         if text.count(delimiter) != (len(self.names) - 1) * len(block):
             return None
@@ -130,7 +131,9 @@ class Table:
             cells = _split(line, self._delimiter)
             is_comment = re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)", line)
             filled = any(cell.strip() for cell in cells)
-            if filled and not is_comment and line.lstrip("\ufeff") != self._header:
+            if number >= first + len(block) - 3 and _SUMMARY.match(line):
+                self._warn(f"{self.name} line {number} sums up the others, and is left out")
+            elif filled and not is_comment and line.lstrip("\ufeff") != self._header:
                 rows.append((number, cells))
         return rows, held
 

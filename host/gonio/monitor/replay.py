@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gonio.api import Tables
-from gonio.errors import Warn
+from gonio.errors import DataError, Warn
 from gonio.files.phases import PhaseRows, stream_phases
 from gonio.link.fix import Fix
 from gonio_core.frames import SEQ_MASK
@@ -55,6 +55,8 @@ class Replay:
                     phases_rad=rows.phases_rad[index],
                     **values,
                 )
+        if last_seq is None:
+            raise DataError(f"{self._path} has no rows of phases")
 
     def _solve(self, rows: PhaseRows) -> Iterator[dict[str, Any]]:
         tables = self.tables

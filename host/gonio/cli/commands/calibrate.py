@@ -107,7 +107,15 @@ def _report_offsets(tables: Tables, fit: OffsetFit) -> None:
         (f"{first}-{second}", f"{offset:+.2f}°", f"{delay:+.3f} ns" if delays_ns.any() else "-", f"{left:.2f}°")
         for (first, second), offset, delay, left in columns
     ]
-    print(aligned(TextTable(f"Fitted to {fit.rows:,} rows", ("pair", "offset", "cable delay", "RMS residual"), rows)))
+    print(
+        aligned(
+            TextTable(
+                f"Fitted to {fit.rows:,} row{'s' * (fit.rows > 1)}",
+                ("pair", "offset", "cable delay", "RMS residual"),
+                rows,
+            )
+        )
+    )
     noise_deg = tables.array.receiver.phase_noise_deg
     if np.median(fit.residual_deg) > 2 * noise_deg + 3:
         warn(

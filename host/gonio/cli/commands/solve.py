@@ -33,7 +33,7 @@ def run(options: Namespace) -> None:
             too_high += int((np.broadcast_to(hertz, len(bearings)) > solver.highest_hz).sum())
     if too_high:
         design = format_hertz(tables.frequency_hz)
-        warn(f"{too_high:,} rows are above the design's {design}, where bearings are ambiguous, and are not valid")
+        warn(f"above the design's {design} bearings are ambiguous, which voids {too_high:,} of the {count:,} rows")
     if not count:
         raise DataError(f"{options.phases} has no rows of phases")
     if not solved:
