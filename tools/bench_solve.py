@@ -16,6 +16,7 @@ ROWS = 1_000_000
 POINTS_PER_UNIT = 48
 NOISE_DEG = 10
 TARGET = 30
+ROUNDS = 3
 _COSINE_PER_RAD = WAVELENGTH_M / UNIT_M / TAU
 Method = Callable[[Floats], Floats]
 
@@ -76,18 +77,21 @@ def race(name: str, tables: gonio.Tables, bartlett_rows: int) -> bool:
     print(
         f"{name}, {NOISE_DEG}° of noise\n  {'':17}{'rows':>10}{'bearings/s':>13}{'RMS cosine':>12}{'wrong wraps':>13}"
     )
-    results = []
-    for label, method, rows, repeats in (
+    entries = (
         ("gonio solve", by_gonio(tables), ROWS, 5),
-        ("float32 scan", correlative_scan(tables), ROWS, 2),
+        ("float32 scan", correlative_scan(tables), ROWS, 1),
         ("pyargus Bartlett", bartlett(tables), bartlett_rows, 1),
-    ):
-        seconds = np.inf
-        for _ in range(repeats):
-            started = time.perf_counter()
-            found = method(phases_rad[:rows])
-            seconds = min(seconds, time.perf_counter() - started)
-        errors = found - cosines[:rows]
+    )
+    best_s, answers = [np.inf] * len(entries), {}
+    for _ in range(ROUNDS):  # in turn, so that a busy moment does not fall on one method alone
+        for index, (label, method, rows, repeats) in enumerate(entries):
+            for _ in range(repeats):
+                started = time.perf_counter()
+                answers[label] = method(phases_rad[:rows])
+                best_s[index] = min(best_s[index], time.perf_counter() - started)
+    results = []
+    for (label, _, rows, _), seconds in zip(entries, best_s, strict=True):
+        errors = answers[label] - cosines[:rows]
         wrong = (np.abs(errors) > limits).any(axis=1)
         rms = np.sqrt(np.square(errors[~wrong]).sum(axis=1).mean())
         results.append((rows / seconds, rms, wrong.mean()))

@@ -74,12 +74,14 @@ def fill_angles(model: Model, cosines: Floats, stretch: Floats | float, out: Bea
     covariance = model.cosine_covariance
     if len(cosines) == 1:
         out.ux[:] = cosines[0]
-        np.arcsin(cosines[0].clip(-1, 1), out=out.az_deg)
+        np.arcsin(cosines[0].clip(-1, 1, out=out.az_deg), out=out.az_deg)
         out.az_deg *= _DEG
         sigma = np.asarray(np.sqrt(covariance[0, 0]) * stretch, np.float32)
         # Towards endfire the slope has no limit, but the error stays near sqrt(2σ).
-        slope = np.sqrt((1 - np.square(cosines[0].astype(np.float32))).clip(sigma / 2, 1 + sigma))
-        out.sigma_deg[:] = sigma * np.float32(_DEG) / slope
+        slope = cosines[0].astype(np.float32)
+        np.subtract(1, np.square(slope, out=slope), out=slope)
+        np.sqrt(slope.clip(sigma / 2, 1 + sigma, out=slope), out=slope)
+        out.sigma_deg[:] = np.divide(sigma * np.float32(_DEG), slope, out=slope)
         return
     assert out.el_deg is not None and out.uy is not None and out.uz is not None
     x, y = cosines[:2]
