@@ -23,7 +23,7 @@ def test_each_help_has_an_example_that_parses(cli, command):
 def test_every_command_in_the_docs_parses():
     text = "".join(path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")))
     lines = re.findall(
-        r"^gonio (\w+[^#>|&\n]*)", "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)), re.MULTILINE
+        r"^ *gonio (\w+[^#>|&\n]*)", "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)), re.MULTILINE
     )
     assert {build_parser().parse_args(shlex.split(line)).command for line in lines} == set(COMMANDS)
 

@@ -3,6 +3,7 @@
 import errno
 import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import replace
 
@@ -65,6 +66,20 @@ def test_the_stream_reconnects_with_its_settings_when_the_port_returns(line, tmp
         with VirtualBoard(line, Source(-40, frequency_hz=8e8), **kept):
             assert next(fix for fix in fixes if abs(fix.az_deg - 10) > 1).az_deg == pytest.approx(-40, abs=0.05)
     assert "reconnecting" in warnings[0] and "connected again" in warnings[-1]
+
+
+def test_a_blank_board_can_be_flashed_while_a_monitor_is_looking_for_it(line, monkeypatch):
+    with closing(gonio.bearings(warn=lambda _: None)) as fixes, ThreadPoolExecutor(1) as reader:
+        with flashed(line, Source(10)):
+            next(fixes)
+        moved = reader.submit(lambda: next(fix for fix in fixes if abs(fix.az_deg - 10) > 1))
+        with VirtualBoard(line, Source(-40)) as bench:
+            time.sleep(0.5)  # so that the monitor has the port
+            try:
+                gonio.flash(line, bench.port)
+                assert moved.result(30).az_deg == pytest.approx(-40, abs=0.05)
+            finally:
+                monkeypatch.setattr("gonio.link.stream.Board", None)  # ends a reader that is still looking
 
 
 def test_a_reset_under_an_open_port_shows_no_wrong_bearing(line):

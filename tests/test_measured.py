@@ -26,8 +26,9 @@ def test_all_32_elements_match_a_beamformer():
     assert np.median(errors) == pytest.approx(0.76, rel=0.1)
 
 
-def test_a_3d_sub_array_finds_direction_and_the_withheld_frequency():
-    data = measured.load("acoustic_3d48", measured.NINE_MICROPHONES, 3, 90, 26)
+@pytest.mark.parametrize("which", [0, 1])
+def test_a_3d_sub_array_finds_direction_and_the_withheld_frequency(which):
+    data = measured.load("acoustic_3d48", measured.microphone_sub_arrays()[which], 3, 90, 26)
     data.spec["signal"]["frequency_hz"] = 4500
     found = data.design().solve(data.pairs_rad)
     assert np.median(data.errors_deg(found)) < 2.6

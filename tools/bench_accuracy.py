@@ -21,11 +21,13 @@ def measured_sets() -> None:
         for engine in ("float", "fixed")[: 1 + tables.fits_board]:
             errors = odd.errors_deg(tables.solve(odd.pairs_rad, engine=engine))
             print(f"  {name:17}{len(elements):3} elements, {engine:6}{np.median(errors):6.3f}° {errors.max():6.2f}°")
-    data = measured.load("acoustic_3d48", measured.NINE_MICROPHONES, 3, 90, 26)
-    found = data.design().solve(data.pairs_rad)
-    assert found.frequency_hz is not None
-    off = np.median(np.abs(found.frequency_hz / data.frequency_hz - 1))
-    print(f"  acoustic_3d48, 9 elements, uncalibrated: {np.median(data.errors_deg(found)):.2f}°, frequency {off:.1%}")
+    print("Uncalibrated, with the frequency withheld: median error in direction and in frequency")
+    for microphones in measured.microphone_sub_arrays():
+        data = measured.load("acoustic_3d48", microphones, 3, 90, 26)
+        found = data.design().solve(data.pairs_rad)
+        assert found.frequency_hz is not None
+        off = np.median(np.abs(found.frequency_hz / data.frequency_hz - 1))
+        print(f"  acoustic_3d48    {len(microphones):3} elements {np.median(data.errors_deg(found)):.2f}° {off:.1%}")
 
 
 def replay() -> None:

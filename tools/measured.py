@@ -77,4 +77,9 @@ SPARSE_SETS = (
     ("mmwave60_grid6x6", (10, 11, 13, 15, 2, 19, 30), 2, 45, 1.05),
     ("acoustic_line8", (0, 1, 4, 7), 1, 60, 1.36),
 )
-NINE_MICROPHONES = (0, 1, 7, 16, 18, 23, 32, 37, 39)
+
+
+def microphone_sub_arrays() -> list[list[int]]:
+    """Of acoustic_3d48: nine, and all that stand on its oblique grid."""
+    on_grid = np.loadtxt(DATA / "acoustic_3d48" / "lattice.csv", int, delimiter=",", skiprows=1)[:, 0]
+    return [[0, 1, 7, 16, 18, 23, 32, 37, 39], on_grid.tolist()]

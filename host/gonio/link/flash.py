@@ -71,7 +71,7 @@ def _running_status(tables: Tables, port: str) -> Status:
 @contextmanager
 def raw_repl(port: str) -> Iterator[Any]:
     """Stops the firmware, and restarts it at the end."""
-    open_port(port).close()  # for its better messages
+    open_port(port, 2).close()  # for its better messages, and to wait out a monitor that is looking for its board
     transport, doing = (None, "does not answer as MicroPython does; install MicroPython on it, or press its reset")
     try:
         with redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import time
 
 import serial
 from serial.tools import list_ports
@@ -10,6 +11,7 @@ from gonio.errors import BoardError
 from gonio.link.registry import virtual_ports
 
 BAUD = 115200
+_BUSY = (errno.EBUSY, errno.EAGAIN)
 # Raspberry Pi, Espressif and MicroPython; then the USB bridges on ESP32 boards, which much else uses too.
 _BOARD_VENDORS = (0x2E8A, 0x303A, 0xF055)
 _BRIDGE_VENDORS = (0x10C4, 0x1A86, 0x0403)
@@ -36,18 +38,23 @@ def port_with_serial_number(number: str) -> str | None:
     return next((one.device for one in list_ports.comports() if one.serial_number == number), None)
 
 
-def open_port(port: str) -> serial.Serial:
-    try:
-        return serial.Serial(port, BAUD, timeout=0.05, write_timeout=2, exclusive=True)
-    except (OSError, ValueError) as error:
-        raise BoardError(f"cannot open {port}: {_cause(port, error)}") from None
+def open_port(port: str, patience_s: float = 0.5) -> serial.Serial:
+    """Waits that long for a busy port: a process that is just starting holds its parent's locks for a moment."""
+    deadline = time.monotonic() + patience_s
+    while True:
+        try:
+            return serial.Serial(port, BAUD, timeout=0.05, write_timeout=2, exclusive=True)
+        except (OSError, ValueError) as error:
+            if getattr(error, "errno", None) not in _BUSY or time.monotonic() >= deadline:
+                raise BoardError(f"cannot open {port}: {_cause(port, error)}") from None
+        time.sleep(0.05)
 
 
 def _cause(port: str, error: Exception) -> str:
     number = getattr(error, "errno", None)
     if number == errno.ENOENT or "FileNotFoundError" in str(error):
         return "there is no such port; check the cable, or leave out --port to search for the board"
-    if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):  # the latter is Windows's way
+    if number in _BUSY or "PermissionError" in str(error):  # the latter is Windows's way
         return "it is busy; close the other program that uses it (a monitor, mpremote, Thonny or ModemManager)"
     if number in (errno.EACCES, errno.EPERM):
         return "permission is denied; join the group that owns the port (usually dialout), then log in again"

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Generator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 
@@ -25,6 +25,7 @@ class Stream:
         self.name = self._board.port
         self.tables: Tables = self._board.tables
         self._serial_number = usb_serial_number(self.name)
+        self._next_try = 0.0
 
     @property
     def state(self) -> str:
@@ -42,7 +43,8 @@ class Stream:
                     self._board = None
             yield None
             time.sleep(_POLL_S)
-            self._reconnect()
+            if time.monotonic() >= self._next_try:
+                self._reconnect()
 
     def _follow(self, board: Board) -> Generator[Fix | None, None, None]:
         board.apply(replace(self._settings, raw=None))
@@ -59,8 +61,13 @@ class Stream:
     def _reconnect(self) -> None:
         """After a reset, a board may come back under another name."""
         renamed = port_with_serial_number(self._serial_number) if self._serial_number else None
-        with suppress(BoardError):
+        started = time.monotonic()
+        try:
             self._board = Board(renamed or self._asked_port)
+        except BoardError:
+            # A port that is there but does not answer is left free most of the time, for `gonio flash`.
+            self._next_try = time.monotonic() + min(4 * (time.monotonic() - started), 3)
+        else:
             self.name, self.tables = self._board.port, self._board.tables
             self._warn(f"connected again, on {self.name}")
 
