@@ -98,6 +98,12 @@ def test_an_array_that_often_wraps_wrongly_gets_a_warning():
     assert any("wraps wrongly often" in warning for warning in warnings)
 
 
+def test_an_array_finer_than_the_kernels_cosines_gets_a_warning():
+    warnings = []
+    design(np.array([0, 1, 7, 50, 350, 2400, 9000]) * 0.45, warn=warnings.append, unit_m=0.45)
+    assert any("steps of 0.00005°" in warning for warning in warnings)
+
+
 def test_the_host_solves_64_antennas_and_a_board_refuses_them():
     tables = design(np.indices((8, 8)).reshape(2, -1).T * 0.5).tables
     assert_exact(tables)

@@ -29,7 +29,12 @@ def from_wheel(folder):
 
 
 def from_git(folder):
-    return f"gonio[sim] @ git+{ROOT.as_uri()}"
+    """A repository of the working tree, so that changes are tested before they are committed."""
+    repository = shutil.copytree(ROOT, folder / "repository", ignore=shutil.ignore_patterns(".venv", ".git", "build"))
+    author = "-c", "user.name=test", "-c", "user.email=test@localhost"
+    for command in (("init",), ("add", "."), (*author, "commit", "--no-gpg-sign", "-m", "Test")):
+        run("git", *command, cwd=repository)
+    return f"gonio[sim] @ git+file://localhost{repository}"
 
 
 @pytest.mark.parametrize("source", [from_wheel, from_git])

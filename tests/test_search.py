@@ -120,6 +120,7 @@ def test_ctrl_c_keeps_the_best_so_far():
         (spec(3, 3, (20,), 25, min_spacing_m=0.5), "max_outlier_rate"),
         (spec(4, 4, (6,), min_spacing_m=0.5), "max_size_m"),
         (spec(4, 4, (6,), min_spacing_m=0.5), "min_spacing_m"),
+        (spec(2, 1, (30,), min_spacing_m=1), "min_spacing_m"),
     ],
 )
 def test_an_impossible_spec_names_a_change_that_works(values, key):

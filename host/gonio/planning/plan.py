@@ -14,6 +14,7 @@ from gonio.search.run import Progress, search
 from gonio.tables.array import Array
 from gonio.tables.model import Model
 from gonio.tables.quantise import Fields, quantise
+from gonio_core.fixed import COSINE_BITS
 from gonio_core.layout import MAX_BOARD_PAIRS
 
 WARNING_RATE = 0.005
@@ -79,4 +80,6 @@ def _tables(spec: Spec, model: Model, warn: Warn) -> Fields:
     sigma_turns = math.sqrt(np.diag(model.covariance_rad2).max()) / math.tau
     if (1 - model.field.fill.max()) / 2 < sigma_turns:
         warn("the field of view has almost no guard: a source at its very edge may jump to the other side")
+    if fits_board and math.sqrt(np.diag(model.cosine_covariance).min()) < 2 * 2**-COSINE_BITS:
+        warn("a board's bearings come in steps of 0.00005°, which is coarse for this array; the float engine's do not")
     return quantise(model, hardware if fits_board else None)

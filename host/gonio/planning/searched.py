@@ -1,6 +1,8 @@
 """Turns a [search] section into a problem in grid units, and what was found back into metres."""
 
 import math
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +14,7 @@ from gonio.planning.spec import SearchSpec, Spec
 from gonio.search.problem import Candidate, Leaders, Problem
 from gonio.search.relax import relaxations
 from gonio.search.run import SearchResult
+from gonio.search.scan import OutOfTime
 from gonio.search.scout import scout
 from gonio.tables.array import Array
 from gonio.tables.field import Field
@@ -34,7 +37,8 @@ def problem_of(spec: Spec, search: SearchSpec) -> Problem:
     problem = _problem(spec, search, tuple((GUARD * widest_m).tolist()))
     # A small or noisy array needs a wider guard, or sources at the edge jump to the other side.
     leaders = Leaders(1)
-    scout(problem, leaders, 3, 0, math.inf)
+    with suppress(OutOfTime):  # only large arrays are slow to find, and they need no wider guard
+        scout(problem, leaders, 3, 0, time.monotonic() + 2)
     if not leaders.best:
         return problem
     sigma_rad = math.sqrt(np.diag(model_of_found(spec, problem, leaders.best[0]).covariance_rad2).max())

@@ -133,7 +133,7 @@ def _trade(problem: Problem, best: list[Candidate]) -> list[tuple[float, Candida
                 leaders.offer(candidate)
         try:
             if factor != 1:
-                scout(replace(problem, max_outlier_rate=limit), leaders, 6, 0, time.monotonic() + 1.5)
+                scout(replace(problem, max_outlier_rate=limit), leaders, 6, 0, time.monotonic() + 1)
         except OutOfTime:
             pass
         except KeyboardInterrupt:

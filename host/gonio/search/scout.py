@@ -59,7 +59,7 @@ def _fresh_layouts(problem: Problem, best: list[Candidate], count: int, rng: np.
         extents = np.max(best[0].cells, axis=0) * np.exp(rng.normal(0.05, 0.25, (count, problem.axes)))
     else:
         extents = np.ones(problem.axes) * (2 * size.max()) ** rng.random((count, 1))
-    extents = np.minimum(np.ceil(extents), size)[:, None]
+    extents = np.minimum(np.maximum(np.rint(extents), 1), size)[:, None]
     # Accurate arrays crowd their antennas towards the edges.
     shares = np.clip(rng.random((count, problem.antennas, problem.axes)) * 1.2 - 0.1, 0, 1)
     if problem.axes > 1:
