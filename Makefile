@@ -37,6 +37,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --no-namespace-packages host/gonio/virtual/device/*.py
 
 $(STUBS): | $(READY)
 	$(BIN)/pip install --quiet --target $@ micropython-rp2-stubs==1.29.0.post1

@@ -37,6 +37,13 @@ def test_design_writes_a_report_and_a_baseplate_to_scale(layout, cli, tmp_path):
     assert not re.search(r"""(src|href)=["'](?!#|data:)""", page)
 
 
+def test_a_search_shows_a_progress_bar_on_a_terminal(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    done = cli("design", ROOT / "examples" / "433mhz.toml", "-o", tmp_path, "--no-report")
+    assert "Searching" in done.err and "100%" in done.err and "Searching" not in done.out
+
+
 def test_the_script_takes_the_same_arguments(cli, tmp_path):
     spec = write_spec(tmp_path / "spec.toml", spec_of(*LINE))
     subprocess.run([sys.executable, ROOT / "host" / "design.py", spec, "-o", tmp_path / "a", "--no-report"], check=True)

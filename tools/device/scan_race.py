@@ -14,7 +14,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    ptr16 = ptr32 = array[int]
+    ptr16 = array[int]
+    ptr32 = array[int]
 
 _TURN = 65536
 _KERNEL_REPEATS = 500

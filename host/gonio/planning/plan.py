@@ -80,6 +80,6 @@ def _tables(spec: Spec, model: Model, warn: Warn) -> Fields:
     sigma_turns = math.sqrt(np.diag(model.covariance_rad2).max()) / math.tau
     if (1 - model.field.fill.max()) / 2 < sigma_turns:
         warn("the field of view has almost no guard: a source at its very edge may jump to the other side")
-    if fits_board and math.sqrt(np.diag(model.cosine_covariance).min()) < 2 * 2**-COSINE_BITS:
+    if fits_board and math.sqrt(np.diag(model.cosine_covariance).min()) < 4 * 2**-COSINE_BITS:
         warn("a board's bearings come in steps of 0.00005°, which is coarse for this array; the float engine's do not")
     return quantise(model, hardware if fits_board else None)

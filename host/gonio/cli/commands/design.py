@@ -39,5 +39,5 @@ def progress_bar() -> Iterator[search.Progress | None]:
     columns = ("Searching", BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), "Ctrl-C keeps the best so far")
     # No thread redraws it: the search forks its workers.
     with Progress(*columns, console=console, auto_refresh=False, transient=True) as bar:
-        task = bar.add_task("", total=1, visible=False)
-        yield lambda share: bar.update(task, completed=share, visible=True, refresh=True)
+        task = bar.add_task("", total=1)
+        yield lambda share: bar.update(task, completed=share, refresh=True)

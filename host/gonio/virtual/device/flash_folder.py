@@ -20,11 +20,11 @@ class _Poller:
         self.poll = self.ipoll = self._poller.poll
 
 
-def mount(folder: str, power_holds: Callable[[], bool], lose_power: Callable[[], None]) -> None:
+def mount(flash: str, power_holds: Callable[[], bool], lose_power: Callable[[], None]) -> None:
     real_open = builtins.open
 
     def inside(path: str = "") -> str:
-        return folder + os.path.normpath("/" + path)
+        return flash + os.path.normpath("/" + path)
 
     def rooted(action: Callable[..., Any]) -> Callable[..., Any]:
         return lambda *paths: action(*map(inside, paths or ("",)))
@@ -46,7 +46,7 @@ def mount(folder: str, power_holds: Callable[[], bool], lose_power: Callable[[],
     sys.modules["os"] = as_module({name: rooted(action) for name, action in actions.items()} | {"getcwd": lambda: "/"})
     sys.modules["select"] = as_module({"poll": _Poller, "POLLIN": select.POLLIN, "POLLOUT": select.POLLOUT})
     builtins.open = open_file  # type: ignore[assignment]
-    sys.path[0] = folder
+    sys.path[0] = flash
 
 
 def traceback_text(error: BaseException) -> str:

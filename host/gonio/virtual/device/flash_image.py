@@ -38,8 +38,8 @@ class _Blocks:
         return _BLOCK_BYTES if operation == _BLOCK_SIZE else 0
 
 
-def mount(path: str, power_holds: "Callable[[], bool]", lose_power: "Callable[[], None]") -> None:
-    blocks = _Blocks(open(path, "r+b"), power_holds, lose_power)
+def mount(flash: str, power_holds: "Callable[[], bool]", lose_power: "Callable[[], None]") -> None:
+    blocks = _Blocks(open(flash, "r+b"), power_holds, lose_power)
     try:
         filesystem = vfs.VfsLfs2(blocks, progsize=256)
     except OSError:
@@ -53,5 +53,5 @@ def mount(path: str, power_holds: "Callable[[], bool]", lose_power: "Callable[[]
 
 def traceback_text(error: BaseException) -> str:
     text = io.StringIO()
-    sys.print_exception(error, text)
+    sys.print_exception(error, text)  # type: ignore[attr-defined]
     return str(text.getvalue())
