@@ -50,7 +50,6 @@ class CortexM0:
 
     def __init__(self, source: str, steps: "array[int]") -> None:
         code = machine_code(source)
-        self.code_bytes = len(code)
         self._cpu = cpu = Uc(UC_ARCH_ARM, UC_MODE_THUMB | UC_MODE_MCLASS)
         cpu.ctl_set_cpu_model(arm_const.UC_CPU_ARM_CORTEX_M0)
         cpu.mem_map(0, _STACK_TOP)

@@ -22,6 +22,10 @@ def wrap_rad(phase_rad: Floats) -> Floats:
     return TAU * wrap_turns(phase_rad / TAU)
 
 
+def wrap_deg(angles_deg: Floats) -> Floats:
+    return 360 * wrap_turns(angles_deg / 360)
+
+
 def circular_mean_rad(phase_rad: Floats) -> Floats:
     """The mean along the first axis, taken over phasors."""
     return np.asarray(np.angle(np.exp(1j * phase_rad).sum(axis=0)))

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gonio.api import Tables
-from gonio.arrays import Floats, circular_mean_rad, unit_vectors
+from gonio.arrays import Floats, circular_mean_rad, unit_vectors, wrap_deg
 from gonio.bench.capture import Capture
-from gonio.bench.detector_model import decode, wrap_deg
+from gonio.bench.detector_model import decode
 from gonio.errors import DataError
 from gonio.estimate.calibration import OffsetFit, fit_offsets
-from gonio.tables.hardware import DetectorCurve, Hardware
+from gonio.tables.hardware import CENTRE_RANGE_V, QUADRATURE_RANGE_DEG, SPAN_RANGE_V, DetectorCurve
 
 _LEAST_SIGNAL_SHARE = 0.8
 _ROUNDS = 8
 _LEAST_PHASE_SIGMA_DEG = 0.3
 # How far parts usually are from their curve: both centres, both spans, the quadrature.
 _PRIOR_SIGMAS = np.array([0.03, 0.03, 0.05, 0.05, 8.0])
-_LIMITS = np.array([[0.01, 0.01, 0.05, 0.05, 30], [3.3, 3.3, 1.65, 1.65, 150]])
+_LIMITS = np.array([CENTRE_RANGE_V, CENTRE_RANGE_V, SPAN_RANGE_V, SPAN_RANGE_V, QUADRATURE_RANGE_DEG]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +67,9 @@ def _with_curve(tables: Tables, values: Floats) -> Tables:
     return tables.with_hardware(replace(tables.hardware, curve=_as_curve(values)))
 
 
-def _pair_signs(hardware: Hardware, tables: Tables) -> Floats:
+def _pair_signs(tables: Tables) -> Floats:
     """-1 for a pair that the switches can reach only the other way round."""
-    a, b = hardware.switch_a.codes, hardware.switch_b.codes
+    a, b = tables.hardware.switch_a.codes, tables.hardware.switch_b.codes
     return np.array([1.0 if min(a[first], b[second]) >= 0 else -1.0 for first, second in tables.pairs])
 
 
@@ -80,7 +80,7 @@ def _fit_offsets(tables: Tables, sources: Sequence[KnownSource]) -> OffsetFit:
     counts = [len(block) for block in phases_deg]
     return fit_offsets(
         tables,
-        np.radians(np.vstack(phases_deg)) * _pair_signs(hardware, tables),
+        np.radians(np.vstack(phases_deg)) * _pair_signs(tables),
         np.repeat([unit_vectors(source.az_deg, source.el_deg) for source in sources], counts, axis=0),
         np.repeat([one.frequency_hz for one in captures], counts),
     )
@@ -92,7 +92,7 @@ def _errors(tables: Tables, trial: DetectorCurve, sources: Sequence[KnownSource]
     for source in sources:
         hertz = source.capture.frequency_hz
         decoded = decode(tables.hardware, trial, source.capture.readings_v, hertz)
-        mean_deg = np.degrees(circular_mean_rad(np.radians(decoded.phases_deg))) * _pair_signs(tables.hardware, tables)
+        mean_deg = np.degrees(circular_mean_rad(np.radians(decoded.phases_deg))) * _pair_signs(tables)
         ideal = tables.array.ideal_turns(unit_vectors(source.az_deg, source.el_deg), hertz)
         errors_deg.append(wrap_deg(mean_deg - 360 * (ideal + tables.offset_turns(hertz))))
         disagreements.append(decoded.disagreements)

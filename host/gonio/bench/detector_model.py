@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gonio.arrays import Bools, Floats, wrap_turns
+from gonio.arrays import Bools, Floats, wrap_deg
 from gonio.tables.hardware import DetectorCurve, Hardware
 
 _IQ_RADIUS_SIGMA = 0.05  # loose, because antennas differ in gain
@@ -16,10 +16,6 @@ class Decoded:
     """(fixes, pairs): switch B's phase minus switch A's."""
     disagreements: Floats
     """(pairs,): how far the two readings contradict each other, in standard deviations."""
-
-
-def wrap_deg(angles_deg: Floats) -> Floats:
-    return 360 * wrap_turns(angles_deg / 360)
 
 
 def decode(hardware: Hardware, trial: DetectorCurve, readings_v: Floats, frequency_hz: float) -> Decoded:

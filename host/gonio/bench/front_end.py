@@ -12,6 +12,7 @@ from gonio.bench.finding import Finding
 from gonio.estimate.residuals import residuals_rad
 from gonio.lattice.pairs import walk
 from gonio.report.sections import detector_inputs
+from gonio.tables.hardware import adc_inputs
 
 _RAILS_V = {"pico": (0.005, 3.25), "pico2": (0.005, 3.25), "esp32": (-1.0, 3.1)}  # an ESP32 has no true zero
 _LEAST_STEADINESS = 0.45
@@ -38,7 +39,7 @@ def steadiness(capture: Capture) -> Floats:
 
 def _adc_findings(tables: Tables, capture: Capture) -> Iterator[Finding]:
     hardware = tables.hardware
-    count = 2 if hardware.detector in ("ad8302-pair", "iq") else 1
+    count = adc_inputs(hardware.detector)
     low_v, high_v = _RAILS_V[hardware.board]
     swings_v = np.ptp(capture.readings_v, axis=(0, 1))
     for channel, (pin, role) in enumerate(detector_inputs(hardware)[:count]):

@@ -18,9 +18,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that ports and files are left tidy
     try:
-        status: int | None = import_module(f"gonio.cli.commands.{options.command}").run(options)
+        import_module(f"gonio.cli.commands.{options.command}").run(options)
         sys.stdout.flush()
-        return status or 0
+        return 0
     except BrokenPipeError:
         _discard_output()
         return 0

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gonio.arrays import Bools, Floats
+from gonio.arrays import Bools, Floats, unit_vectors
 from gonio.tables.model import Model
 
 _DEG = 180 / np.pi
@@ -64,9 +64,7 @@ class Bearings:
     @property
     def directions(self) -> Floats:
         """Unit vectors, (rows, 3). A line's are those in front, in the horizontal plane."""
-        az = np.radians(self.az_deg)
-        el = np.zeros_like(az) if self.el_deg is None else np.radians(self.el_deg)
-        return np.stack([np.cos(el) * np.sin(az), np.cos(el) * np.cos(az), np.sin(el)], axis=-1)
+        return unit_vectors(self.az_deg, 0.0 if self.el_deg is None else self.el_deg)
 
 
 def fill_angles(model: Model, cosines: Floats, stretch: Floats | float, out: Bearings) -> None:

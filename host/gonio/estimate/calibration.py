@@ -19,7 +19,6 @@ class OffsetFit:
     residual_deg: Floats
     """Per pair, the RMS of what the fit leaves."""
     rows: int
-    delay_fitted: bool
 
 
 def fit_offsets(tables: StoredTables, phases_rad: Floats, directions: Floats, frequency_hz: Floats) -> OffsetFit:
@@ -50,7 +49,7 @@ def fit_offsets(tables: StoredTables, phases_rad: Floats, directions: Floats, fr
     low, high = float(hertz.min()), float(hertz.max())
     if not delay_fitted and slopes.any():  # the delays still hold where they were measured
         low, high = min(low, tables.offsets.range_hz[0]), max(high, tables.offsets.range_hz[1])
-    return OffsetFit(Offsets(offsets_rad / TAU, slopes, (low, high)), residual_deg, len(errors), delay_fitted)
+    return OffsetFit(Offsets(offsets_rad / TAU, slopes, (low, high)), residual_deg, len(errors))
 
 
 def _fit_slope(errors_rad: Floats, detuning: Floats, noise_rad: float) -> tuple[float, float]:

@@ -72,6 +72,7 @@ def find_quantity(names: list[str], stem: str, where: str) -> tuple[int, float] 
     ]
     if len(found) > 1:
         raise DataError(f"{where}: {names[found[0][0]]} and {names[found[1][0]]} give the same value; keep one")
-    if not found and (bare := [name for name in names if name in (stem, stem[:4] if stem == "frequency" else stem)]):
+    unitless = (stem, "freq") if stem == "frequency" else (stem,)
+    if not found and (bare := [name for name in names if name in unitless]):
         raise DataError(f"{where}: {bare[0]} has no unit; name it {stem}_{next(iter(factors))}")
     return found[0] if found else None

@@ -12,7 +12,7 @@ from gonio.estimate.bearings import Bearings
 from gonio.estimate.inputs import pair_phases_rad
 from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quantity
 from gonio.files.recording import is_recording
-from gonio.files.table import Column, Table
+from gonio.files.table import Table
 from gonio.files.text import Lines, open_binary
 from gonio.tables.array import Array
 
@@ -34,6 +34,11 @@ class PhaseRows:
     true_az_deg: Floats | None = None
     true_el_deg: Floats | None = None
 
+    @property
+    def heard_rad(self) -> Floats:
+        """The phases, with NaN also in the rows that were recorded with no signal."""
+        return self.phases_rad if self.signal is None else np.where(self.signal[:, None], self.phases_rad, np.nan)
+
     def squelch(self, bearings: Bearings) -> None:
         """Voids the bearings of the rows that were recorded with no signal."""
         if self.signal is not None:
@@ -49,10 +54,16 @@ def stream_phases(
         if stream.peek(6).startswith(_NPY_MAGIC):
             if known:
                 raise DataError(f"{path} holds no directions; calibration needs a CSV file with true_az_deg")
-            yield from _from_npy(path, array, antennas)
+            blocks = _from_npy(path, array, antennas)
         else:
             table = Table(Lines(stream, str(path)), PHASE_NAME.fullmatch, _WANTED, warn)
-            yield from _from_table(table, array, warn, antennas, known)
+            blocks = _from_table(table, array, warn, antennas, known)
+        rows = 0
+        for block in blocks:
+            rows += len(block.phases_rad)
+            yield block
+    if not rows:
+        raise DataError(f"{path} has no rows of phases")
 
 
 def read_phases(
@@ -65,8 +76,6 @@ def read_phases(
         rows += len(block.phases_rad)
         if rows > MAX_HELD_ROWS:
             raise DataError(f"{path} has more than the {MAX_HELD_ROWS:,} rows that this command can hold")
-    if not rows:
-        raise DataError(f"{path} has no rows of phases")
     present = [name for name, values in blocks[0].items() if values is not None]
     return PhaseRows(**{name: np.concatenate([block[name] for block in blocks]) for name in present})
 
@@ -88,7 +97,7 @@ def _from_table(
     for name in ("signal", "seq", "unix_time_s") if table.complete_lines_only else ():
         if name in table.names:
             extras[name] = table.names.index(name), 1.0
-    columns = [Column(index) for index in phases.indices + [index for index, _ in extras.values()]]
+    columns = phases.indices + [index for index, _ in extras.values()]
     for number, values in enumerate(table.blocks(columns)):
         given, rest = values[:, : len(phases.indices)], values[:, len(phases.indices) :]
         if number == 0 and phases.in_degrees and _look_like_radians(given):

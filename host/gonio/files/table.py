@@ -5,7 +5,6 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -33,13 +32,6 @@ def _split(line: str, delimiter: str) -> list[str]:
     if '"' not in line:
         return line.split(delimiter)
     return next(csv.reader([line.replace("\0", " ")], delimiter=delimiter, skipinitialspace=True))
-
-
-@dataclass(frozen=True)
-class Column:
-    index: int
-    required: bool = True
-    """Whether a row is lost without it. An empty cell is then worth a warning."""
 
 
 class Table:
@@ -75,7 +67,7 @@ class Table:
             return counts[" "] * 2 >= len(self.names) > 0
         return counts[self._delimiter] > 0
 
-    def blocks(self, columns: list[Column]) -> Iterator[Floats]:
+    def blocks(self, columns: list[int]) -> Iterator[Floats]:
         """(rows, columns), with NaN for a bad cell. Blank lines, comments and repeated headers are no rows."""
         if self._delimiter == "," and len(self.names) == 1:
             self._delimiter = ";"  # one column: a comma can only be a decimal mark
@@ -97,7 +89,7 @@ class Table:
         if self._warnings > _MOST_WARNINGS:
             self._warn(f"{self.name}: {self._warnings - _MOST_WARNINGS} more rows have bad cells")
 
-    def _read_quickly(self, block: list[str], columns: list[Column]) -> Floats | None:
+    def _read_quickly(self, block: list[str], columns: list[int]) -> Floats | None:
         """The common case, in numpy: every line has the header's width and plain finite numbers."""
         text, delimiter = "\n".join(block), self._delimiter
         if '"' in text or "#" in text or delimiter == " " or any(map(_SUMMARY.match, block[-3:])):
@@ -108,10 +100,9 @@ class Table:
             if self._mark != "," or "." in text:
                 return None
             block = text.replace(",", ".").split("\n")
-        wanted = [column.index for column in columns]
         try:
             with warnings.catch_warnings(action="ignore"):
-                values = np.loadtxt(block, delimiter=delimiter, usecols=wanted, ndmin=2, comments=None)
+                values = np.loadtxt(block, delimiter=delimiter, usecols=columns, ndmin=2, comments=None)
         except ValueError:
             return None
         same_width = len({line.count(delimiter) for line in block}) == 1
@@ -137,9 +128,9 @@ class Table:
                 rows.append((number, cells))
         return rows, held
 
-    def _read_carefully(self, rows: list[tuple[int, list[str]]], columns: list[Column]) -> Floats:
+    def _read_carefully(self, rows: list[tuple[int, list[str]]], columns: list[int]) -> Floats:
         if self._mark is None:
-            cells = (row[one.index] for _, row in rows for one in columns if one.index < len(row))
+            cells = (row[column] for _, row in rows for column in columns if column < len(row))
             self._mark = next(filter(None, map(decimal_mark, cells)), None)
         wide = [number for number, row in rows if any(cell.strip() for cell in row[len(self.names) :])]
         if len(wide) > max(len(rows) // 2, 1):
@@ -157,14 +148,14 @@ class Table:
                 self._read_row(number, row, columns, out)
         return values
 
-    def _may_be_cut(self, row: list[str], columns: list[Column]) -> bool:
+    def _may_be_cut(self, row: list[str], columns: list[int]) -> bool:
         """A short row is whole if only unneeded columns are missing from its end."""
-        return any(column.required and column.index >= len(row) for column in columns) or self._delimiter == " "
+        return any(column >= len(row) for column in columns) or self._delimiter == " "
 
-    def _read_row(self, number: int, row: list[str], columns: list[Column], out: Floats) -> None:
+    def _read_row(self, number: int, row: list[str], columns: list[int], out: Floats) -> None:
         for at, column in enumerate(columns):
-            cell = row[column.index].strip() if column.index < len(row) else ""
-            name = self.names[column.index]
+            cell = row[column].strip() if column < len(row) else ""
+            name = self.names[column]
             try:
                 out[at] = parse_number(cell, self._mark)
             except AmbiguousNumber:
@@ -173,9 +164,8 @@ class Table:
                     "marks decimals or thousands; save the file with decimal points"
                 ) from None
             except ValueError:
-                if column.required:
-                    self._complain(number, f"{name} is {cell[:40]!r}, not a number" if cell else f"{name} is empty")
-                    return
+                self._complain(number, f"{name} is {cell[:40]!r}, not a number" if cell else f"{name} is empty")
+                return
 
     def _complain(self, number: int, cause: str) -> None:
         self._warnings += 1

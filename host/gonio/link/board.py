@@ -9,7 +9,7 @@ from typing import Self
 
 from gonio.api import Tables
 from gonio.errors import BoardError, DataError
-from gonio.link.fix import Fix, fix_from_frame
+from gonio.link.fix import Fix, fix_from_frame, lost_between
 from gonio.link.frames import Frame, FrameReader
 from gonio.link.ports import find_port, open_port
 from gonio_core import frames
@@ -152,8 +152,7 @@ class Board:
         said, last = frame.fields, self._last
         if last is None or said.time_s + said.time_us / 1e6 < last.time_s:  # or the board has restarted
             return 0
-        gap = (said.seq - last.seq - 1) & frames.SEQ_MASK
-        return int(gap) if gap < frames.SEQ_MASK // 2 else 0
+        return lost_between(last.seq, said.seq)
 
     def _greet(self) -> None:
         deadline, restarted, patience_s = time.monotonic() + 5 * _REPLY_S, False, _QUIET_S

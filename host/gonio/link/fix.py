@@ -50,6 +50,12 @@ class Fix:
         return unit_vectors(self.az_deg, self.el_deg or 0.0)
 
 
+def lost_between(last_seq: int, seq: int) -> int:
+    """The counter wraps; a step backwards loses nothing."""
+    gap = (seq - last_seq - 1) & frames.SEQ_MASK
+    return gap if gap < frames.SEQ_MASK // 2 else 0
+
+
 def fix_from_frame(frame: Frame, model: Model, tuned_hz: float, average: int, unix_time_s: float, lost: int) -> Fix:
     fields = frame.fields
     angles = Bearings.empty(fields.axes, 1)

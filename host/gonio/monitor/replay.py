@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gonio.api import Tables
-from gonio.errors import DataError, Warn
+from gonio.errors import Warn
 from gonio.files.phases import PhaseRows, stream_phases
-from gonio.link.fix import Fix
-from gonio_core.frames import SEQ_MASK
+from gonio.link.fix import Fix, lost_between
 
 _USUAL_PERIOD_S = 0.01  # for a file with no times
 _LONGEST_PAUSE_S = 2.0
@@ -45,18 +44,16 @@ class Replay:
                 unix_time_s = _given(rows.unix_time_s, index, math.nan)
                 started_s = unix_time_s if math.isnan(started_s) else started_s
                 time_s = time_s + _USUAL_PERIOD_S if math.isnan(unix_time_s) else unix_time_s - started_s
-                gap = 0 if last_seq is None else int(seq - last_seq - 1) & SEQ_MASK
+                lost = 0 if last_seq is None else lost_between(last_seq, int(seq))
                 last_seq = int(seq)
                 yield Fix(
                     last_seq,
                     time_s,
                     (now_s if math.isnan(started_s) else started_s) + time_s,
-                    lost=gap if gap < SEQ_MASK // 2 else 0,
+                    lost=lost,
                     phases_rad=rows.phases_rad[index],
                     **values,
                 )
-        if last_seq is None:
-            raise DataError(f"{self._path} has no rows of phases")
 
     def _solve(self, rows: PhaseRows) -> Iterator[dict[str, Any]]:
         tables = self.tables

@@ -33,7 +33,7 @@ class Plan:
     model: Model
     fields: Fields
     optimal: bool = False
-    search_seconds: float | None = None
+    searched: bool = False
     runners_up: list[Model] = field(default_factory=list)
     trade: list[tuple[float, Model]] = field(default_factory=list)
 
@@ -59,7 +59,9 @@ def make_plan(spec: Spec, options: SearchOptions, warn: Warn) -> Plan:
         warn(f"the search {cause}, so this is the best array so far, not a proved one")
     model, *runners_up = (model_of_found(spec, problem, found) for found in result.best)
     trade = [(limit, model_of_found(spec, problem, found)) for limit, found in result.trade]
-    return Plan(model, _tables(spec, model, warn), result.optimal, result.seconds, runners_up, trade)
+    return Plan(
+        model, _tables(spec, model, warn), optimal=result.optimal, searched=True, runners_up=runners_up, trade=trade
+    )
 
 
 def _check_hardware_early(spec: Spec) -> None:

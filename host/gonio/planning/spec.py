@@ -11,7 +11,7 @@ import numpy as np
 
 from gonio.arrays import Floats, Pair
 from gonio.errors import SpecError, Warn
-from gonio.files.table import Column, Table
+from gonio.files.table import Table
 from gonio.files.text import Lines, open_binary
 from gonio.planning.section import Section, split_sections
 from gonio.search.run import DEFAULT_BUDGET_S
@@ -178,7 +178,7 @@ def _read_positions(section: Section, folder: Path, warn: Warn) -> Floats:
         table = Table(Lines(stream, str(folder / name)), "x_m".__eq__, "an x_m column", warn)
         present = [axis for axis in ("x_m", "y_m", "z_m") if axis in table.names]
         positions = np.empty((0, len(present)))
-        for block in table.blocks([Column(table.names.index(axis)) for axis in present]):
+        for block in table.blocks([table.names.index(axis) for axis in present]):
             positions = np.vstack([positions, block])
             if len(positions) > MAX_ANTENNAS:
                 raise section.error("positions_file", f"lists more than the limit of {MAX_ANTENNAS} antennas")

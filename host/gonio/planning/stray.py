@@ -20,8 +20,8 @@ class Used:
     positions_m: Floats
     groups: list[int]
 
-    def without(self, *dropped: int) -> "Used":
-        kept = [index for index in range(len(self.numbers)) if index not in dropped]
+    def without(self, dropped: int) -> "Used":
+        kept = [index for index in range(len(self.numbers)) if index != dropped]
         return Used([self.numbers[i] for i in kept], self.positions_m[kept], [self.groups[i] for i in kept])
 
 

@@ -4,7 +4,16 @@ from gonio.errors import SpecError, Warn
 from gonio.planning.parts import AD8302_HIGHEST_HZ, BOARD_PINS, NOMINAL_CURVES, SWITCH_PARTS, BoardPins
 from gonio.planning.section import Section
 from gonio.tables.array import Array
-from gonio.tables.hardware import NOT_WIRED, DetectorCurve, Hardware, Switch
+from gonio.tables.hardware import (
+    CENTRE_RANGE_V,
+    NOT_WIRED,
+    QUADRATURE_RANGE_DEG,
+    SPAN_RANGE_V,
+    DetectorCurve,
+    Hardware,
+    Switch,
+    adc_inputs,
+)
 from gonio_core.layout import BOARDS, DETECTORS, NO_PIN
 
 _MOST_SELECT_PINS = 16
@@ -55,7 +64,7 @@ def read_hardware(sections: dict[str, Section], array: Array, warn: Warn) -> Har
     sides = switch_sides(array)
     switch_a = _switch(switches, "a", pins.switch_a, sides[0], array)
     switch_b = _switch(switches, "b", pins.switch_b, sides[1], array)
-    inputs = 2 if kind in ("ad8302-pair", "iq") else 1
+    inputs = adc_inputs(kind)
     adcs = detector.integers("adc_pins", 0, 99, pins.default_adcs[:inputs])
     if len(adcs) != inputs:
         raise detector.error("adc_pins", f"must list {inputs} for {kind}")
@@ -136,9 +145,10 @@ def _check_pins(uses: dict[str, tuple[int, ...]], board: str, pins: BoardPins) -
 
 def _curve(section: Section, kind: str) -> DetectorCurve:
     nominal = NOMINAL_CURVES[kind]
-    first, second = section.numbers("centre_v", 0.01, 3.3, 2, nominal.centres_v)
-    first_span, second_span = section.numbers("span_v", 0.05, 1.65, 2, nominal.spans_v)
-    return DetectorCurve((first, second), (first_span, second_span), section.number("quadrature_deg", 30, 150, 90))
+    first, second = section.numbers("centre_v", *CENTRE_RANGE_V, 2, nominal.centres_v)
+    first_span, second_span = section.numbers("span_v", *SPAN_RANGE_V, 2, nominal.spans_v)
+    quadrature_deg = section.number("quadrature_deg", *QUADRATURE_RANGE_DEG, 90)
+    return DetectorCurve((first, second), (first_span, second_span), quadrature_deg)
 
 
 def _warn_of_range(hardware: Hardware, pins: BoardPins, warn: Warn) -> None:

@@ -17,14 +17,12 @@ def describe(plan: Plan, tables: StoredTables) -> dict[str, Any]:
     model, array = plan.model, plan.model.array
     axes = [
         {
-            "Q": np.vstack([coarse, model.kernel]).tolist(),
+            "Q": q.tolist(),
             "P": closest_point_p(model.residuals + 1).tolist(),
             "weights": weights.tolist(),
             "variance_rad2": float(variance),
         }
-        for coarse, weights, variance in zip(
-            model.coarse, axis_weights(model), np.diag(model.covariance_rad2), strict=True
-        )
+        for q, weights, variance in zip(model.Q, axis_weights(model), np.diag(model.covariance_rad2), strict=True)
     ]
     return {
         "gonio": VERSION,

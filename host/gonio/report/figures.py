@@ -8,16 +8,21 @@ import numpy as np
 from gonio.arrays import TAU, Floats
 from gonio.estimate.bearings import Bearings, fill_angles
 from gonio.estimate.float_engine import FloatEngine
+from gonio.lattice.closest import MAX_COMPLETE_RANK
 from gonio.tables.array import Array
 from gonio.tables.model import Model
 from gonio.tables.stored import StoredTables
 
 
-def bound_deg(model: Model, cosines: Floats) -> Floats:
-    """The Cramér-Rao bound as an angle, for direction cosines in rows."""
+def _angles_of(model: Model, cosines: Floats) -> Bearings:
     out = Bearings.empty(model.array.axes, len(cosines))
     fill_angles(model, cosines.T, 1.0, out)
-    return out.sigma_deg
+    return out
+
+
+def bound_deg(model: Model, cosines: Floats) -> Floats:
+    """The Cramér-Rao bound as an angle, for direction cosines in rows."""
+    return _angles_of(model, cosines).sigma_deg
 
 
 def cut_limit_deg(model: Model) -> float:
@@ -73,7 +78,7 @@ class Simulation:
         self._model, self._engine = tables.model, FloatEngine(tables)
         self._rng = np.random.default_rng(1)
         # A fix of a large array costs a sphere search.
-        self.rows = 20_000 if tables.model.residuals <= 7 else 400
+        self.rows = 20_000 if tables.model.residuals <= MAX_COMPLETE_RANK else 400
 
     def field_cosines(self) -> Floats:
         """Short of the edge, where a jump to the far side is no wrong wrap."""
@@ -92,8 +97,7 @@ class Simulation:
             measured *= found.frequency_hz[:, None] / array.signal.frequency_hz
         sigmas = np.sqrt(np.diag(model.cosine_covariance)) * noise_deg / array.receiver.phase_noise_deg
         wrong = (np.abs(measured - cosines) > 6 * sigmas).any(axis=1)
-        truth = Bearings.empty(array.axes, len(cosines))
-        fill_angles(model, cosines.T, 1.0, truth)
+        truth = _angles_of(model, cosines)
         chords = np.linalg.norm(found.directions - truth.directions, axis=1)[~wrong]
         return Trial(math.degrees(math.sqrt(np.mean(chords**2))) if len(chords) else math.nan, float(wrong.mean()))
 

@@ -2,8 +2,6 @@
 
 from html import escape
 
-import numpy as np
-
 from gonio.planning.plan import Plan
 from gonio.report import plots
 from gonio.report.figures import Simulation, accuracy_deg, half_wave_model
@@ -52,8 +50,7 @@ def _integer_tables(model: Model) -> list[TextTable]:
     axes = "xyz"[: array.axes]
     baselines = [(axis, *map(str, column)) for axis, column in zip(axes, array.K.T, strict=True)]
     tables = [TextTable("K: baselines in grid units", ("axis", *names), baselines)]
-    for index, (axis, weights) in enumerate(zip(axes, axis_weights(model), strict=True)):
-        q = np.vstack([model.coarse[index], model.kernel])
+    for index, (axis, weights, q) in enumerate(zip(axes, axis_weights(model), model.Q, strict=True)):
         rows = [(f"{weight:+.6f}", *map(str, row)) for weight, row in zip(weights, q, strict=True)]
         title = f"Weights and Q for {axis}; variance {model.covariance_rad2[index, index]:.4g} rad²"
         tables.append(TextTable(title, ("weight", *names), rows))
@@ -70,6 +67,7 @@ def report_html(plan: Plan, tables: StoredTables) -> str:
     model, array = plan.model, plan.model.array
     half_wave, simulation = half_wave_model(array), Simulation(tables)
     title = f"gonio: {array.antennas} antennas at {format_hertz(array.signal.frequency_hz)}"
+    others = alternatives(plan)
     parts = [
         f"<h1>{title}</h1>",
         _table(key_facts(plan), titled=False),
@@ -89,8 +87,8 @@ def report_html(plan: Plan, tables: StoredTables) -> str:
         plots.ambiguity_plot(array),
         "<h2>Comparison with a half-wavelength array</h2><p>As many antennas, and the same phase noise.</p>",
         _table(_comparison(model, half_wave), titled=False),
-        "<h2>Other arrays</h2>" * bool(alternatives(plan)),
-        *map(_table, alternatives(plan)),
+        "<h2>Other arrays</h2>" * bool(others),
+        *map(_table, others),
         "<h2>Tables</h2><p>P is the identity with its first column set to ones. Each row of P·Q, applied to the "
         "phases mod 2π, is a noisy copy of the phase across one grid unit; the weights average the copies.</p>",
         *[_table(table, "numbers") for table in _integer_tables(model)],

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from gonio.lattice.closest import MAX_COMPLETE_RANK
 from gonio.report.figures import Simulation, bound_deg, cut_cosines, cut_limit_deg, likeness
 from gonio.tables.array import Array
 from gonio.tables.model import Model
@@ -72,11 +73,12 @@ def error_plot(model: Model, half_wave: Model, simulation: Simulation) -> str:
         simulation.run(cut_cosines(array.axes, np.full(simulation.rows // 10, angle)), array.receiver.phase_noise_deg)
         for angle in marks
     ]
-    axes.plot(smooth, bound_deg(model, cut_cosines(array.axes, smooth)), color=_BLUE, label="Cramér-Rao bound")
+    cosines = cut_cosines(array.axes, smooth)
+    bound, packed = bound_deg(model, cosines), bound_deg(half_wave, cosines)
+    axes.plot(smooth, bound, color=_BLUE, label="Cramér-Rao bound")
     axes.plot(marks, [trial.rms_deg for trial in errors], "o", color=_ORANGE, label="simulated")
-    packed = bound_deg(half_wave, cut_cosines(array.axes, smooth))
     axes.plot(smooth, packed, "--", color=_GREY, label="half-wavelength array")
-    axes.set_ylim(10 ** np.floor(np.log10(bound_deg(model, cut_cosines(array.axes, smooth)).min())), None)
+    axes.set_ylim(10 ** np.floor(np.log10(bound.min())), None)
     _logarithmic(axes, "angle from broadside, towards +x (°)", "RMS error (°)")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=20))
     return _svg(figure)
@@ -88,7 +90,7 @@ def wrong_wrap_plot(model: Model, simulation: Simulation) -> str:
     # The nearest wrong wrap is 1.5σ away at the right-hand edge.
     worst_deg = noise_deg * max(float(np.sqrt(model.step_energies.min())) / 3, 1.2)
     smooth = np.linspace(min(worst_deg / 3.5, noise_deg * 0.8), worst_deg, 40)
-    marks = np.linspace(worst_deg * 0.4, worst_deg, 7 if model.residuals <= 7 else 4)
+    marks = np.linspace(worst_deg * 0.4, worst_deg, 7 if model.residuals <= MAX_COMPLETE_RANK else 4)
     shares = np.array([simulation.run(simulation.field_cosines(), noise).wrong_share for noise in marks])
     axes.plot(smooth, [max(model.outlier_rate(noise), 1e-12) for noise in smooth], color=_BLUE, label="predicted")
     axes.plot(marks[shares > 0], shares[shares > 0], "o", color=_ORANGE, label="simulated")

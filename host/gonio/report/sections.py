@@ -60,7 +60,7 @@ def key_facts(plan: Plan) -> TextTable:
     ]
     if array.axes == 3:
         rows.insert(5, ("Frequency", f"{100 * math.sqrt(np.trace(model.cosine_covariance) / 3):.2g}% RMS from one fix"))
-    if plan.search_seconds is not None:
+    if plan.searched:
         rows.append(
             ("Search", "optimal: no array in the spec is better" if plan.optimal else "best so far, not proved")
         )

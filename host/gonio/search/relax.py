@@ -11,6 +11,7 @@ import numpy as np
 from gonio.search.problem import Candidate, Leaders, Problem, assess
 from gonio.search.scan import OutOfTime
 from gonio.search.scout import scout
+from gonio_core.layout import MAX_BOARD_PAIRS
 
 
 def relaxations(problem: Problem) -> list[str]:
@@ -46,8 +47,7 @@ def _looser_rate(problem: Problem) -> Iterator[str]:
         found = _find(replace(problem, max_outlier_rate=limit))
         if not found or found.outlier_rate <= problem.max_outlier_rate:
             break
-        safest, limit = (found, found.outlier_rate * (0.9 if safest and found.outlier_rate > limit / 2 else 0.3))
-        limit = min(limit, found.outlier_rate * 0.7)
+        safest, limit = found, found.outlier_rate * (0.7 if safest and found.outlier_rate > limit / 2 else 0.3)
     if safest:
         yield f"max_outlier_rate to {_two_digits(safest.outlier_rate, up=True):g}"
     noise_deg = problem.receiver.phase_noise_deg
@@ -90,6 +90,6 @@ def _closer(problem: Problem) -> Iterator[str]:
 
 def _more_pairs(problem: Problem) -> Iterator[str]:
     if problem.receiver.switch == "any" and not problem.receiver.simultaneous:
-        most = min(math.comb(problem.antennas, 2), problem.pairs + 3, 16)
+        most = min(math.comb(problem.antennas, 2), problem.pairs + 3, MAX_BOARD_PAIRS)
         if found := _first(replace(problem, pairs=pairs) for pairs in range(problem.pairs + 1, most + 1)):
             yield f"pairs to {found[0].pairs}"

@@ -35,7 +35,6 @@ class SearchResult:
     optimal: bool
     trade: list[tuple[float, Candidate]]
     """For other limits on the wrong-wrap rate, the best array seen. These are not proved."""
-    seconds: float
     interrupted: bool = False
 
 
@@ -61,7 +60,7 @@ def search(
         except BrokenExecutor:
             raise GonioError("a search worker died; try again with --workers 1") from None
         trade = [] if interrupted or not leaders.best else _trade(problem, leaders.best)
-    return SearchResult(leaders.best, optimal, trade, time.monotonic() - started, interrupted)
+    return SearchResult(leaders.best, optimal, trade, interrupted)
 
 
 def _explore(

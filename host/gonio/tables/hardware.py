@@ -4,6 +4,14 @@ from dataclasses import dataclass
 
 NOT_WIRED = -1
 VOLT = 10_000  # readings are in 0.1 mV
+# What a detector's curve may hold, whether a spec gives it or a calibration fits it.
+CENTRE_RANGE_V = (0.01, 3.3)
+SPAN_RANGE_V = (0.05, 1.65)
+QUADRATURE_RANGE_DEG = (30, 150)
+
+
+def adc_inputs(detector: str) -> int:
+    return 2 if detector in ("ad8302-pair", "iq") else 1
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,11 @@ class Model:
     def residuals(self) -> int:
         return len(self.kernel)
 
+    @property
+    def Q(self) -> Ints:
+        """(axes, 1 + residuals, pairs): for each axis, its coarse row above the kernel."""
+        return np.array([np.vstack([row, self.kernel]) for row in self.coarse])
+
     @cached_property
     def factor(self) -> Floats:
         """|factor · residuals|² is χ²."""

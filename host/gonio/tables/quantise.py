@@ -74,7 +74,7 @@ def _array_fields(model: Model) -> Fields:
         "lattice_m": _flat(array.lattice_m),
         "pairs": _flat(array.pairs),
         "K": _flat(array.K),
-        "Q": _flat([np.vstack([row, model.kernel]) for row in model.coarse]),
+        "Q": _flat(model.Q),
         "P": _flat([closest_point_p(model.residuals + 1)] * array.axes),
         "weights": _fixed(axis_weights(model), fixed.WEIGHT_BITS),
         "steps": _flat(model.steps),

@@ -66,7 +66,7 @@ def _replayed(tables: Tables, options: Namespace) -> Floats:
             f"{options.replay} has rows that are not at {format_hertz(tables.frequency_hz)}, and a board "
             "solves every row at the one frequency that `gonio set --frequency` gives it"
         )
-    return rows.phases_rad if rows.signal is None else np.where(rows.signal[:, None], rows.phases_rad, np.nan)
+    return rows.heard_rad
 
 
 def _move_source(board: VirtualBoard, line: str, has_elevation: bool) -> None:

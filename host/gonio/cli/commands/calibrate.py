@@ -40,8 +40,7 @@ def _from_file(options: Namespace) -> None:
     assert rows.true_az_deg is not None
     directions = unit_vectors(rows.true_az_deg, 0.0 if rows.true_el_deg is None else rows.true_el_deg)
     hertz = np.full(len(directions), tables.frequency_hz) if rows.frequency_hz is None else rows.frequency_hz
-    phases_rad = rows.phases_rad if rows.signal is None else np.where(rows.signal[:, None], rows.phases_rad, np.nan)
-    fit = fit_offsets(tables, phases_rad, directions, hertz)
+    fit = fit_offsets(tables, rows.heard_rad, directions, hertz)
     tables.with_offsets(fit.offsets).save(options.output)
     _report_offsets(tables, fit)
     note(f"Wrote {options.output}")

@@ -34,7 +34,5 @@ def run(options: Namespace) -> None:
     if too_high:
         design = format_hertz(tables.frequency_hz)
         warn(f"above the design's {design} bearings are ambiguous, which voids {too_high:,} of the {count:,} rows")
-    if not count:
-        raise DataError(f"{options.phases} has no rows of phases")
     if not solved:
         raise DataError(f"no row of {options.phases} could be used")
