@@ -2,8 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 STUBS := build/stubs
+OLD_CROSS := build/mpy-cross-1.20
+PICO := build/pico/firmware.bin
+BENCHMARKS := $(filter-out __init__ targets,$(basename $(notdir $(wildcard tools/benchmarks/*.py))))
 
-.PHONY: setup demo test test-browser test-arm test-install lint firmware-check bench clean
+.PHONY: setup demo test test-browser test-arm test-pico test-install lint firmware-check bench clean
 
 setup: $(READY)
 
@@ -27,8 +30,15 @@ test-browser: $(READY)
 test-arm: $(READY) build/arm/micropython
 	$(BIN)/pytest -q -m arm
 
-build/arm/micropython: $(wildcard tools/arm/*) | $(READY)
-	sh tools/arm/build.sh $(BIN)/python build/arm
+build/arm/micropython: $(wildcard tools/emulators/arm/*) | $(READY)
+	sh tools/emulators/arm/build.sh $(BIN)/python build/arm
+
+# Needs Debian's gcc-arm-none-eabi, libnewlib-arm-none-eabi and cmake, and Node.js with npm.
+test-pico: $(READY) $(PICO)
+	$(BIN)/pytest -q -m pico -rP
+
+$(PICO): tools/emulators/pico/build.sh | $(READY)
+	sh $< $(BIN)/python build/pico
 
 test-install: $(READY)
 	$(BIN)/pytest -q -m install
@@ -42,17 +52,19 @@ lint: $(READY)
 $(STUBS): | $(READY)
 	$(BIN)/pip install --quiet --target $@ micropython-rp2-stubs==1.29.0.post1
 
-firmware-check: $(READY) $(STUBS)
-	$(BIN)/python tools/cross_compile.py
+$(OLD_CROSS): | $(READY)
+	$(BIN)/pip install --quiet --target $@ mpy-cross==1.20.0
+
+firmware-check: $(READY) $(STUBS) $(OLD_CROSS)
+	$(BIN)/python tools/cross_compile.py $(OLD_CROSS)
 	$(BIN)/mypy --config-file tools/mypy-firmware.ini
 
-bench: $(READY)
-	$(BIN)/python tools/bench_kernel.py
-	$(BIN)/python tools/bench_loop.py
-	$(BIN)/python tools/bench_solve.py
-	$(BIN)/python tools/bench_search.py
-	$(BIN)/python tools/bench_cli.py
-	$(BIN)/python tools/bench_accuracy.py
+bench: $(addprefix bench-,$(BENCHMARKS))
+
+bench-pico: $(PICO)
+
+bench-%: $(READY)
+	PYTHONPATH=tools $(BIN)/python -m benchmarks.$* $(ARGS)
 
 clean:
 	rm -rf .venv build dist

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
+from emulators.interpreters import arm_micropython, unix_micropython
 from gonio.cli.main import main
-from interpreters import arm_micropython, unix_micropython
 from sample_arrays import LINE, PLANE, SOLID, tables_of
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the commands that tests start, several at a time

@@ -1,9 +1,11 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import time
 from contextlib import contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
 
 import numpy as np
@@ -55,3 +57,20 @@ def eventually(condition, patience_s=30):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
     return value
+
+
+@contextmanager
+def served(bench, *options):
+    with running("monitor", "--port", bench.port, "--web", 0, "--rate", 20, "--average", 2, *options) as process:
+        address = re.search(
+            r"http://(127\.0\.0\.1):(\d+)/", eventually(lambda: "http" in (line := process.stderr.readline()) and line)
+        )
+
+        def get(path, **headers):
+            connection = HTTPConnection(address[1], address[2], timeout=10)
+            connection.request("GET", path, headers=headers)
+            with connection.getresponse() as response:
+                return response.status, response.read().decode(), response.headers
+
+        get.address = address[0]
+        yield get

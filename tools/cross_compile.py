@@ -1,16 +1,19 @@
 """Compiles every firmware file, and generated kernels of each kind, for the boards' four architectures."""
 
+import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from gonio.link.flash import firmware_files, firmware_folder
 from gonio_core.codegen import write_kernel
-from gonio_core.kernel import VIPER
+from gonio_core.native import VIPER
 from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, SOLID, hexagonal_tables, tables_of
 
-ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")
+ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")  # the last came after 1.20
+_WHERE = "import mpy_cross; print(mpy_cross.mpy_cross)"
 
 
 def sources() -> dict[str, bytes]:
@@ -23,20 +26,28 @@ def sources() -> dict[str, bytes]:
 
 
 def main() -> None:
+    """The one argument is a folder that holds the oldest mpy-cross that must do, 1.20."""
     files, failures = sources(), 0
+    compilers: list[tuple[dict[str, str], str]] = [({}, architecture) for architecture in ARCHITECTURES]
+    compilers += [
+        ({"PYTHONPATH": str(Path(sys.argv[1]).resolve())}, architecture) for architecture in ARCHITECTURES[:3]
+    ]
     with tempfile.TemporaryDirectory() as folder:
-        for name, source in files.items():
-            path = Path(folder, name.replace("/", "."))
-            path.write_bytes(source)
-            for architecture in ARCHITECTURES:
-                command = [sys.executable, "-m", "mpy_cross", f"-march={architecture}", path.name]
-                compiled = path.with_suffix(".mpy")
-                compiled.unlink(missing_ok=True)
-                if subprocess.run(command, cwd=folder).returncode or not compiled.exists():
-                    print(f"{name} does not compile for {architecture}")
+        for variables, architecture in compilers:
+            command = [sys.executable, "-m", "mpy_cross", f"-march={architecture}"]
+            options: dict[str, Any] = {"cwd": folder, "env": os.environ | variables}
+            version = subprocess.check_output([*command, "--version"], text=True, **options).split()[1]
+            if variables and not version.startswith("v1.20"):
+                sys.exit(f"{sys.argv[1]} holds mpy-cross {version}, and not 1.20")
+            program = subprocess.check_output([sys.executable, "-c", _WHERE], text=True, **options).strip()
+            for name, source in files.items():
+                path = Path(folder, name.replace("/", "."))
+                path.write_bytes(source)
+                if subprocess.run([program, f"-march={architecture}", path.name], **options).returncode:
+                    print(f"{name} does not compile with mpy-cross {version} for {architecture}")
                     failures += 1
-    print(f"{len(files)} files for {', '.join(ARCHITECTURES)}: {failures} failures")
-    sys.exit(int(failures > 0))
+            print(f"mpy-cross {version}, {architecture}: {len(files)} files")
+    sys.exit(f"{failures} failures" if failures else 0)
 
 
 if __name__ == "__main__":

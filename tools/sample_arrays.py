@@ -1,6 +1,8 @@
 """The arrays that the benchmarks and the tests share, and phases for them that come from physics alone."""
 
+import tomllib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,11 @@ def spec_of(cells: Sequence[Any], pairs: Sequence[Any], noise_deg: float = 10, *
 
 def tables_of(cells: Sequence[Any], pairs: Sequence[Any], noise_deg: float = 10, **sections: Any) -> gonio.Tables:
     return gonio.design(spec_of(cells, pairs, noise_deg, **sections), warn=lambda _: None).tables
+
+
+def example_tables(name: str, **sections: Any) -> gonio.Tables:
+    spec = tomllib.loads((Path(__file__).parents[1] / "examples" / f"{name}.toml").read_text())
+    return gonio.design(spec | sections, warn=lambda _: None).tables
 
 
 def random_cosines(axes: int, rows: int, rng: np.random.Generator, reach: float = 0.95) -> Floats:

@@ -4,7 +4,7 @@ import sys
 
 import gonio
 from gonio_core.codegen import write_kernel
-from gonio_core.kernel import VIPER
+from gonio_core.native import VIPER
 
 if __name__ == "__main__":
     if len(sys.argv) != 2:

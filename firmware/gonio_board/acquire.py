@@ -1,74 +1,69 @@
-"""Walks the switches through the pairs, and reads each pair's phase."""
+"""Acquires a fix's phases, a few milliseconds at a time: first the samples, and then the arithmetic."""
 
-import time
-from array import array
-
-from gonio_core.fixed import rows
-
-from .trig import MASK, atan2, cosine, signed, sine
+from gonio_core.native import load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .detectors import Detector
-    from .switch import Switch
+    from collections.abc import Iterator
+
+    from .capture_machine import Capture
+    from .detector import Detector
+    from .schedule import Schedule
+    from .sweeps import Sweeps
+
+_LEVEL = load("gonio_board.detector").LEVEL
+_SLICE_US = 20000  # between slices the board answers commands
+_SLOWEST_CONVERSION_US = 50  # an ESP32's, through `machine`
 
 
 class Acquisition:
-    """Every pair is read in two sweeps: noise alone seldom gives the same phases twice."""
-
     def __init__(
-        self, switch_a: "Switch", switch_b: "Switch", detector: "Detector", pairs: "tuple[int, ...]", settle_us: int
+        self, schedule: "Schedule", capture: "Capture", detector: "Detector", sweeps: "Sweeps", settle_us: int
     ) -> None:
-        self._switch_a, self._switch_b, self._settle_us = switch_a, switch_b, settle_us
-        self.detector = detector
-        self._count = count = len(pairs) // 2
-        self._routes: list[tuple[int, int, int]] = []
-        for first, second in rows(pairs, 2):
-            if switch_a.reaches(first) and switch_b.reaches(second):
-                self._routes.append((first, second, 1))
-            elif switch_a.reaches(second) and switch_b.reaches(first):
-                self._routes.append((second, first, -1))
-            else:
-                raise ValueError("the switches cannot reach a pair")
-        self._sums = array("i", [0] * (2 * count))
-        self._levels = array("i", [0] * count)
-        self.phases = array("H", [0] * count)
-        self.readings = array("H", [0] * (2 * count))
-        self.level_percent: int = 0  # of the weakest pair
-        self.spread: int = 0  # the mean disagreement of two sweeps, 65536 to the turn
+        self.detector, self.sweeps, self._capture = detector, sweeps, capture
+        self._visits, self._readings = schedule.visits, len(schedule.readings)
+        self._guard_readings, self._oversample = schedule.readings_per_visit, schedule.oversample
+        self.average: int = 1
+        self.stated_settle_us = settle_us
+        self.set_settling(settle_us)
 
-    def run(self, average: int) -> None:
-        count, phases = self._count, self.phases  # four at once would build a tuple on the heap
-        sums, levels = self._sums, self._levels
-        for pair in range(count):
-            levels[pair] = sums[2 * pair] = sums[2 * pair + 1] = 0
-        spread = 0
-        for _ in range(average):
-            for pair in range(count):
-                phases[pair] = self._read(pair)
-            for pair in range(count):
-                difference = signed(self._read(pair) - phases[pair])
-                spread += abs(difference)
-                phases[pair] = (phases[pair] + (difference >> 1)) & MASK
-                if average > 1:
-                    sums[2 * pair] += cosine(phases[pair])
-                    sums[2 * pair + 1] += sine(phases[pair])
-        weakest = levels[0]
-        for pair in range(count):
-            weakest = min(weakest, levels[pair])
+    def set_settling(self, settle_us: int) -> None:
+        self._capture.set_settling(settle_us)
+        self.is_settled = settle_us >= self.stated_settle_us
+        self._slice_readings = max(_SLICE_US // (settle_us + self._oversample * _SLOWEST_CONVERSION_US), 1)
+
+    def looks(self) -> "Iterator[int]":
+        """Each is the level of one guard visit: a quick look for a signal."""
+        capture, detector = self._capture, self.detector
+        run, program, samples = capture.run, capture.program, detector.samples
+        while True:
+            run(program, samples, 0, self._guard_readings)
+            for stage, a, b, c in detector.stages:
+                stage(a, b, c, 1)
+            yield detector.visits[_LEVEL]
+
+    def slices(self) -> "Iterator[bool]":
+        """Each says whether `sweeps` now holds a fix. Where the signal breaks, the fix ends there."""
+        capture, detector, sweeps = self._capture, self.detector, self.sweeps
+        run, program, samples = capture.run, capture.program, detector.samples
+        stages, visits, visit_count = detector.stages, detector.visits, self._visits
+        fold, totals, phases = sweeps.fold, sweeps.totals, sweeps.phases
+        readings, per_slice, average = self._readings, self._slice_readings, self.average
+        done = 0
+        while True:
+            first = 0
+            while first + per_slice < readings:
+                run(program, samples, first, first + per_slice)
+                first += per_slice
+                yield False
+            run(program, samples, first, readings)
+            for stage, a, b, c in stages:
+                stage(a, b, c, visit_count)
+            is_last = done + 1 == average
+            is_complete = not fold(visits, totals, phases, 2 * done + 1 if is_last else 2 * done) or is_last
             if average > 1:
-                phases[pair] = atan2(sums[2 * pair + 1], sums[2 * pair])
-        self.level_percent = weakest // (2 * average)
-        self.spread = spread // (count * average)
-
-    def _read(self, pair: int) -> int:
-        on_a, on_b, sign = self._routes[pair]
-        detector = self.detector
-        self._switch_a.select(on_a)
-        self._switch_b.select(on_b)
-        time.sleep_us(self._settle_us)
-        phase = detector.measure()
-        self.readings[2 * pair] = detector.first
-        self.readings[2 * pair + 1] = detector.second
-        self._levels[pair] += detector.level_percent
-        return (sign * phase) & MASK
+                sweeps.add(done)
+                if is_complete:
+                    sweeps.finish()
+            done = 0 if is_complete else done + 1
+            yield is_complete

@@ -1,15 +1,15 @@
 """Builds the parts that the tables describe, and hands each its pins."""
 
-from machine import ADC, Pin
+import sys
 
-from gonio_core.layout import DETECTORS, NO_PIN
+from machine import Pin
+
+from gonio_core.layout import BOARDS, DETECTORS, NO_PIN
+from gonio_core.native import load
 
 from .acquire import Acquisition
-from .analog import Input
-from .detectors import Ad8302Pair, Ad8302Switched, Detector, Iq, Linear
 from .finder import Finder
-from .squelch import Squelch
-from .switch import Switch
+from .schedule import Schedule
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,25 +20,19 @@ if TYPE_CHECKING:
 
 
 def assemble(fields: "Fields", kernel: "Kernel", port: "Port", tables_crc_and_size: "tuple[int, int]") -> Finder:
-    switches = [Switch(_outputs(fields[f"switch_{side}_pins"]), fields[f"switch_{side}_codes"]) for side in "ab"]
-    detector = _detector(fields)
-    acquisition = Acquisition(switches[0], switches[1], detector, fields["pairs"], fields["settle_us"][0])
-    squelch = Squelch(detector.usual_squelch_percent, fields["phase_noise_deg"][0], kernel.pairs)
-    strobes = _outputs([pin for pin in fields["strobe_pin"] if pin != NO_PIN])
-    return Finder(kernel, acquisition, squelch, port, strobes[0] if strobes else None, tables_crc_and_size)
-
-
-def _outputs(numbers: "tuple[int, ...] | list[int]") -> "list[Pin]":
-    return [Pin(number, Pin.OUT, value=0) for number in numbers]
-
-
-def _detector(fields: "Fields") -> Detector:
-    kind, pins = DETECTORS[fields["detector"][0]], fields["detector_pins"]
-    settings = fields["detector_curve"], fields["line_millihz"][0], fields["oversample"][0]
-    first = Input(ADC(Pin(pins[0])))
-    if kind == "linear":
-        return Linear(first, settings)
-    if kind == "ad8302-switched":
-        return Ad8302Switched(first, _outputs(pins[1:])[0], fields["settle_us"][0], settings)
-    second = Input(ADC(Pin(pins[1])))
-    return Iq(first, second, settings) if kind == "iq" else Ad8302Pair(first, second, settings)
+    board, kind = BOARDS[fields["board"][0]], DETECTORS[fields["detector"][0]]
+    port.is_uart = board in ("esp32", "esp32-psram")
+    schedule = Schedule(fields, kind)
+    has_registers = board == "pico" and "RP2040" in getattr(sys.implementation, "_machine", "") and kernel.native
+    capture = load("gonio_board.capture_" + ("rp2040" if has_registers else "machine")).Capture(schedule)
+    load("gonio_board.detector")  # before a kind imports it
+    detector = load("gonio_board.detector_" + kind.split("-")[0]).Kind(fields, schedule)
+    sweeps = load("gonio_board.sweeps").Sweeps(schedule.reversed)
+    acquisition = Acquisition(schedule, capture, detector, sweeps, fields["settle_us"][0])
+    noise_deg = fields["phase_noise_deg"][0]
+    squelch = load("gonio_board.squelch").Squelch(
+        sweeps.totals, detector.usual_squelch_percent, noise_deg, kernel.pairs
+    )
+    strobe_pin = fields["strobe_pin"][0]
+    strobe = None if strobe_pin == NO_PIN else Pin(strobe_pin, Pin.OUT, value=0)
+    return Finder(kernel, acquisition, squelch, port, strobe, tables_crc_and_size)

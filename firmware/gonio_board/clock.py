@@ -1,20 +1,28 @@
 """Time since the start. The interpreter's own ticks wrap every 18 minutes."""
 
-import time
+from array import array
+
+from gonio_core.native import const, micropython, ptr32
+
+_SECONDS = const(0)
+_MICROSECONDS = const(1)
+_TICKS = const(2)
+_TICKS_MASK = const(0x3FFFFFFF)
 
 
-class Clock:
-    def __init__(self) -> None:
-        self._ticks = time.ticks_us()
-        self.seconds: int = 0
-        self.microseconds: int = 0
+def start(ticks_us: int) -> "array[int]":
+    """Its first two words are the seconds and the microseconds."""
+    return array("i", [0, 0, ticks_us & _TICKS_MASK])
 
-    def advance(self) -> int:
-        """Returns the microseconds since the last call."""
-        now = time.ticks_us()
-        elapsed = max(time.ticks_diff(now, self._ticks), 0)
-        self._ticks = now
-        self.microseconds += elapsed
-        self.seconds += self.microseconds // 1000000
-        self.microseconds %= 1000000
-        return elapsed
+
+@micropython.viper
+def advance(clock: ptr32, ticks_us: int) -> int:
+    """Returns the microseconds since the last call."""
+    elapsed = (ticks_us - clock[_TICKS]) & _TICKS_MASK
+    clock[_TICKS] = ticks_us & _TICKS_MASK
+    microseconds = clock[_MICROSECONDS] + elapsed
+    while microseconds >= 1000000:
+        microseconds -= 1000000
+        clock[_SECONDS] += 1
+    clock[_MICROSECONDS] = microseconds
+    return elapsed

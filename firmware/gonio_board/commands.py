@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .port import Port
 
 _PATIENCE_MS = 200
-_PIECE_BYTES = 192
+_PIECE_BYTES = 180  # its frame then needs no padding
 
 
 class Commands:
@@ -24,6 +24,7 @@ class Commands:
             "rate": self._rate,
             "squelch": self._squelch,
             "raw": self._raw,
+            "settle": self._settle,
             "test": self._test,
         }
 
@@ -39,14 +40,18 @@ class Commands:
             reply = f"ok {words[0]}"
         except ValueError as error:
             reply = f"refused {words[0]}: {error}"
-        self._finder.announce()
+        if words[0] != "test":
+            self._finder.restart()
         self._finder.send_status(_PATIENCE_MS)
         self._send(frames.REPLY, reply.encode())
 
     def _send(self, kind: int, payload: bytes) -> bool:
-        return self._port.send(frames.build(kind, payload), _PATIENCE_MS)
+        port = self._port
+        return port.send(port.pieces(port.padded(frames.build(kind, payload))), _PATIENCE_MS)
 
     def _info(self, _: "list[str]") -> None:
+        acquisition = self._finder.acquisition
+        acquisition.set_settling(acquisition.stated_settle_us)  # a trial of settling ends with the host that began it
         offset = 0
         with open(self._tables_path, "rb") as stream:
             while True:
@@ -59,14 +64,16 @@ class Commands:
     def _frequency(self, words: "list[str]") -> None:
         finder = self._finder
         millihz = _millihertz(words[0] if len(words) == 1 else "")
-        if millihz > finder.kernel.design_millihz:
-            raise ValueError(f"above the design's {finder.kernel.design_millihz // 1000} Hz, bearings are ambiguous")
+        if millihz > finder.kernel.highest_millihz:
+            raise ValueError(f"above {finder.kernel.highest_millihz // 1000} Hz, this array's bearings are ambiguous")
+        if millihz > finder.acquisition.detector.highest_millihz:
+            raise ValueError(f"this detector works up to {finder.acquisition.detector.highest_millihz // 1000} Hz")
         if millihz < finder.lowest_millihz:
             raise ValueError(f"this array and detector work down to {finder.lowest_millihz // 1000 + 1} Hz")
         finder.tune(millihz)
 
     def _average(self, words: "list[str]") -> None:
-        self._finder.average = _whole(words, 1, frames.MAX_AVERAGE)
+        self._finder.acquisition.average = _whole(words, 1, frames.MAX_AVERAGE)
 
     def _rate(self, words: "list[str]") -> None:
         self._finder.rate_hz = _whole(words, 0, frames.MAX_RATE_HZ)
@@ -75,8 +82,10 @@ class Commands:
         squelch = self._finder.squelch
         level_percent = _whole(words[:1], 0, 100)
         usual_deg = squelch.usual_spread_deg if level_percent else 181  # no spread reaches it
-        squelch.spread_limit_deg = _whole(words[1:], 1, 181) if len(words) > 1 else usual_deg
-        squelch.level_percent = level_percent
+        squelch.set_limits(level_percent, _whole(words[1:], 1, 181) if len(words) > 1 else usual_deg)
+
+    def _settle(self, words: "list[str]") -> None:
+        self._finder.acquisition.set_settling(_whole(words, 0, frames.MAX_SETTLE_US))
 
     def _raw(self, words: "list[str]") -> None:
         if len(words) != 1 or words[0] not in ("on", "off", "1", "0"):

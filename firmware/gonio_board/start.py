@@ -37,11 +37,14 @@ def run(tables_path: str) -> None:
         gc.collect()
         if hasattr(gc, "threshold"):
             gc.threshold(-1)  # back to the default: see __init__.py
+        has_input = port.has_input
         while True:
+            for _ in finder.steps:
+                if has_input():
+                    break
             commands.poll()
-            finder.step()
     while True:
-        port.send(frames.build(frames.FAULT, fault.encode()[:200]) + b"\r\n")
+        port.send(port.pieces(port.padded(frames.build(frames.FAULT, fault.encode()[:200]) + b"\r\n")), 0)
         for _ in range(25):
             port.read_line()  # a full input buffer would keep Ctrl-C out
             time.sleep_ms(20)
@@ -50,14 +53,16 @@ def run(tables_path: str) -> None:
 def build(tables_path: str, port: Port) -> "Finder":
     """Each stage is imported once the one before has given back its memory."""
     fields, crc_and_size = _read(tables_path)
-    unload("blob")
-    unload("records")
+    unload("gonio_core.blob", "gonio_core.records")
     kernel = Kernel(fields)
     for name in ("Q", "P", "plane_mu", "steps", "step_normals", "step_odds"):
         del fields[name]
     from .assemble import assemble
 
-    return assemble(fields, kernel, port, crc_and_size)
+    finder = assemble(fields, kernel, port, crc_and_size)
+    fields.clear()
+    unload("gonio_board.assemble", "gonio_board.schedule")
+    return finder
 
 
 def _read(tables_path: str) -> "tuple[Fields, tuple[int, int]]":

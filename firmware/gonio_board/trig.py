@@ -3,38 +3,42 @@
 import math
 from array import array
 
-QUARTER = 16384
-HALF = 32768
-MASK = 65535
+from gonio_core.native import const, micropython, ptr16, ptr32
+
 ONE = 8192
+VECTOR_BIAS = const(1 << 24)  # a 64-bit interpreter loads words unsigned, so none may be negative
 
-_SINES = array("h", [round(ONE * math.sin(step * math.pi / 128)) for step in range(257)])
-_ARCTANGENTS = array("H", [round(HALF / math.pi * math.atan(step / 64)) for step in range(66)])
-
-
-def signed(angle: int) -> int:
-    return ((angle + HALF) & MASK) - HALF
+SINES = array("H", [ONE + round(ONE * math.sin(step * math.pi / 128)) for step in range(257)])
+"""Plus ONE, at every 256th of a turn."""
+_ARCTANGENTS = array("H", [round(32768 / math.pi * math.atan(step / 64)) for step in range(66)])
 
 
 def sine(angle: int) -> int:
-    at = (angle & MASK) >> 8
-    return _SINES[at] + (((_SINES[at + 1] - _SINES[at]) * (angle & 255) + 128) >> 8)
+    at = (angle & 65535) >> 8
+    return SINES[at] - ONE + (((SINES[at + 1] - SINES[at]) * (angle & 255) + 128) >> 8)
 
 
-def cosine(angle: int) -> int:
-    return sine(angle + QUARTER)
-
-
-def atan2(y: int, x: int) -> int:
-    small, large = min(abs(x), abs(y)), max(abs(x), abs(y))
-    while large > 32767:
-        small >>= 1
-        large >>= 1
-    ratio = (small << 14) // large if large else 0
-    at = ratio >> 8
-    angle = _ARCTANGENTS[at] + (((_ARCTANGENTS[at + 1] - _ARCTANGENTS[at]) * (ratio & 255) + 128) >> 8)
-    if abs(y) > abs(x):
-        angle = QUARTER - angle
-    if x < 0:
-        angle = HALF - angle
-    return (-angle if y < 0 else angle) & MASK
+@micropython.viper
+def arctangents(vectors: ptr32, rows: ptr16, row_words: int, count: int):
+    """Puts the angle of each x and y, which are stored plus VECTOR_BIAS, in the middle word of its row."""
+    table = ptr16(_ARCTANGENTS)
+    while count > 0:
+        count -= 1
+        x = vectors[2 * count] - VECTOR_BIAS
+        y = vectors[2 * count + 1] - VECTOR_BIAS
+        large = x if x >= 0 else 0 - x
+        small = y if y >= 0 else 0 - y
+        is_steep = small > large
+        if is_steep:
+            large, small = small, large
+        while large > 32767:
+            small >>= 1
+            large >>= 1
+        ratio = (small << 14) // large if large else 0
+        angle = table[ratio >> 8]
+        angle += ((table[(ratio >> 8) + 1] - angle) * (ratio & 255) + 128) >> 8
+        if is_steep:
+            angle = 16384 - angle
+        if x < 0:
+            angle = 32768 - angle
+        rows[row_words * count + (row_words >> 1)] = (angle if y >= 0 else 0 - angle) & 65535

@@ -3,7 +3,6 @@
 import struct
 from array import array
 
-from .crc import crc32
 from .layout import (
     CRC_BYTES,
     ESSENTIAL,
@@ -14,6 +13,7 @@ from .layout import (
     RECORD_HEADER_BYTES,
     BlobError,
 )
+from .native import load
 from .records import ARRAY_RECORDS, RECORDS, SIZE_LETTERS
 
 TYPE_CHECKING = False
@@ -69,7 +69,7 @@ def _check_envelope(data: bytes) -> None:
         raise BlobError(f"too new: format {version}, and this gonio reads up to {FORMAT_VERSION}")
     if len(data) < length:
         raise BlobError(f"cut short: {len(data)} of {length} bytes")
-    if len(data) > length or crc32(data, length - CRC_BYTES) != stored_crc(data):
+    if len(data) > length or load("gonio_core.crc").crc32(data, length - CRC_BYTES) != stored_crc(data):
         raise BlobError("damaged: its CRC does not match")
 
 

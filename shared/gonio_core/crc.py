@@ -1,37 +1,44 @@
-"""zlib's CRC-32, kept as two halves: a whole one needs the heap on a 32-bit board."""
+"""zlib's CRC-32, kept as two halves: a whole one needs the heap on a 32-bit board. Import it with `native.load`."""
 
 from array import array
 
-_LOW = array("H", [0] * 256)
-_HIGH = array("H", [0] * 256)
-_result = array("H", [0, 0])
+from gonio_core.native import const, micropython, ptr8, ptr16
+
+_HIGH_HALVES = const(256)
+_TABLE = array("H", [0] * (2 * _HIGH_HALVES))
 
 
-def _fill_tables() -> None:
+def _fill_table() -> None:
     for byte in range(256):
         value = byte
         for _ in range(8):
             value = (value >> 1) ^ (0xEDB88320 if value & 1 else 0)
-        _LOW[byte] = value & 0xFFFF
-        _HIGH[byte] = value >> 16
+        _TABLE[byte] = value & 0xFFFF
+        _TABLE[_HIGH_HALVES + byte] = value >> 16
 
 
-_fill_tables()
+_fill_table()
 
 
-def crc32_halves(data: "bytes | bytearray", length: int) -> "array[int]":
-    """The low and high half for data[:length], in a buffer that the next call reuses."""
-    low = high = 0xFFFF
-    lows, highs = _LOW, _HIGH
-    for at in range(length):
-        entry = (low ^ data[at]) & 0xFF
-        low = lows[entry] ^ (low >> 8) ^ ((high & 0xFF) << 8)
-        high = highs[entry] ^ (high >> 8)
-    _result[0] = low ^ 0xFFFF
-    _result[1] = high ^ 0xFFFF
-    return _result
+@micropython.viper
+def write_crc(data: ptr8, length: int, out: ptr8, at: int):
+    """Puts the CRC of data[:length] into out[at : at + 4], lowest byte first."""
+    table = ptr16(_TABLE)
+    low = 0xFFFF
+    high = 0xFFFF
+    index = 0
+    while index < length:
+        entry = (low ^ data[index]) & 255
+        low = table[entry] ^ (low >> 8) ^ ((high & 255) << 8)
+        high = table[entry + _HIGH_HALVES] ^ (high >> 8)
+        index += 1
+    out[at] = (low & 255) ^ 255
+    out[at + 1] = (low >> 8) ^ 255
+    out[at + 2] = (high & 255) ^ 255
+    out[at + 3] = (high >> 8) ^ 255
 
 
 def crc32(data: "bytes | bytearray", length: int) -> int:
-    halves = crc32_halves(data, length)
-    return halves[1] << 16 | halves[0]
+    out = bytearray(4)
+    write_crc(data, length, out, 0)
+    return int.from_bytes(out, "little")

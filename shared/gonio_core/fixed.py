@@ -23,7 +23,7 @@ class Slots:
     """Indices into the work buffer. Each is the first of a run."""
 
     def __init__(self, fields: "Fields") -> None:
-        _, pairs, axes, residuals, _, _ = fields["sizes"]
+        _, pairs, axes, residuals, _, aliases = fields["sizes"]
         self.phases: int = 0
         self.offsets: int = pairs
         self.scale: int = 2 * pairs
@@ -33,7 +33,8 @@ class Slots:
         self.limits: int = self.estimates + axes
         self.least_radius: int = self.limits + axes
         self.most_radius: int = self.least_radius + 1
-        self.confidence: int = self.most_radius + 1
+        self.alias_edges: int = self.most_radius + 1
+        self.confidence: int = self.alias_edges + aliases
         self.valid: int = self.confidence + 1
         self.count: int = self.valid + 1
 

@@ -1,8 +1,8 @@
 """The one declaration of the frames that a board sends. docs/protocol.md describes them."""
 
-import struct
+from .native import load
 
-from .crc import crc32_halves
+write_crc = load("gonio_core.crc").write_crc
 
 PROTOCOL_VERSION = 1
 SYNC = b"\xa5\x5a"
@@ -11,12 +11,13 @@ CRC_BYTES = 4
 MAX_COMMAND_CHARS = 120
 MAX_AVERAGE = 256
 MAX_RATE_HZ = 1000
+MAX_SETTLE_US = 10000
 SEQ_MASK = 0xFFFFFFF  # stays a small integer on a 32-bit board
 
 FIX, STATUS, TABLES, REPLY, FAULT, TEST = 1, 2, 3, 4, 5, 6
 
 # Bits of a fix's `flags`.
-VALID, SIGNAL, RAW = 1, 2, 4
+VALID, SIGNAL, RAW, ONSET = 1, 2, 4, 8
 
 # Followed by a cosine per axis and, with RAW, by RAW_PAIR for each pair.
 FIX_FIELDS = (
@@ -54,18 +55,13 @@ def struct_format(fields: "tuple[tuple[str, str], ...]") -> str:
 
 
 def blank(kind: int, payload_bytes: int) -> bytearray:
-    """A frame to fill in from HEADER_BYTES on, and then to seal."""
+    """A frame to fill in from HEADER_BYTES on, and then to end with its CRC."""
     return bytearray(SYNC + bytes((kind, payload_bytes)) + bytes(payload_bytes + CRC_BYTES))
-
-
-def seal(frame: bytearray) -> None:
-    end = len(frame) - CRC_BYTES
-    halves = crc32_halves(frame, end)
-    struct.pack_into("<HH", frame, end, halves[0], halves[1])
 
 
 def build(kind: int, payload: bytes) -> bytearray:
     frame = blank(kind, len(payload))
-    frame[HEADER_BYTES : HEADER_BYTES + len(payload)] = payload
-    seal(frame)
+    end = HEADER_BYTES + len(payload)
+    frame[HEADER_BYTES:end] = payload
+    write_crc(frame, end, frame, end)
     return frame

@@ -12,7 +12,7 @@ MAX_BOARD_BYTES = 24576
 NO_PIN = 255
 
 DETECTORS = ("ad8302-pair", "ad8302-switched", "iq", "linear")
-BOARDS = ("pico", "pico2", "esp32")
+BOARDS = ("pico", "pico2", "esp32", "esp32-psram", "esp32-s2", "esp32-s3", "esp32-c3")
 WIRINGS = ("any", "banks", "reference")
 
 

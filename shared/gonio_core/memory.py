@@ -6,10 +6,13 @@ import sys
 IS_MICROPYTHON = sys.implementation.name == "micropython"
 
 
-def unload(name: str) -> None:
+def unload(*names: str) -> None:
     if IS_MICROPYTHON:
-        for loaded in list(sys.modules):
-            if loaded.startswith("gonio_core." + name):
-                del sys.modules[loaded]
-        delattr(sys.modules["gonio_core"], name)
+        for name in names:
+            for loaded in list(sys.modules):
+                if loaded == name or loaded.startswith(name + "."):
+                    del sys.modules[loaded]
+            package, _, leaf = name.rpartition(".")
+            if hasattr(sys.modules[package], leaf):
+                delattr(sys.modules[package], leaf)
         gc.collect()

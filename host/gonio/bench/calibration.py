@@ -13,7 +13,6 @@ from gonio.errors import DataError
 from gonio.estimate.calibration import OffsetFit, fit_offsets
 from gonio.tables.hardware import CENTRE_RANGE_V, QUADRATURE_RANGE_DEG, SPAN_RANGE_V, DetectorCurve
 
-_LEAST_SIGNAL_SHARE = 0.8
 _ROUNDS = 8
 _LEAST_PHASE_SIGMA_DEG = 0.3
 # How far parts usually are from their curve: both centres, both spans, the quadrature.
@@ -28,10 +27,10 @@ class KnownSource:
     capture: Capture
 
     def __post_init__(self) -> None:
-        if self.capture.signal_share < _LEAST_SIGNAL_SHARE:
+        if not self.capture.is_heard:
             raise DataError(
                 f"only {self.capture.signal_share:.0%} of the fixes had a signal; switch the source on, "
-                "or run `gonio check`"
+                "give a longer --wait if it seldom sends, or run `gonio check`"
             )
 
 

@@ -7,14 +7,15 @@ import numpy as np
 
 from gonio.api import Tables
 from gonio.arrays import TAU, Bools, Floats, circular_mean_rad
-from gonio.bench.capture import Capture
+from gonio.bench.capture import LEAST_FIXES, Capture
 from gonio.bench.finding import Finding
 from gonio.estimate.residuals import residuals_rad
 from gonio.lattice.pairs import walk
 from gonio.report.sections import detector_inputs
 from gonio.tables.hardware import adc_inputs
 
-_RAILS_V = {"pico": (0.005, 3.25), "pico2": (0.005, 3.25), "esp32": (-1.0, 3.1)}  # an ESP32 has no true zero
+_PICO_RAILS_V = (0.005, 3.25)
+_ESP32_RAILS_V = (-1.0, 3.1)  # it has no true zero
 _LEAST_STEADINESS = 0.45
 _LEAST_IQ_SWING = 0.08
 _HARMLESS_DEG = 3.0
@@ -32,15 +33,10 @@ def diagnose(tables: Tables, capture: Capture, direction: Floats | None) -> Iter
         yield _cable_finding(tables, capture, direction)
 
 
-def steadiness(capture: Capture) -> Floats:
-    """Per pair: 1 for a constant phase, near 0 for noise."""
-    return np.asarray(np.abs(np.exp(1j * capture.phases_rad).mean(axis=0)))
-
-
 def _adc_findings(tables: Tables, capture: Capture) -> Iterator[Finding]:
     hardware = tables.hardware
     count = adc_inputs(hardware.detector)
-    low_v, high_v = _RAILS_V[hardware.board]
+    low_v, high_v = _PICO_RAILS_V if hardware.board.startswith("pico") else _ESP32_RAILS_V
     swings_v = np.ptp(capture.readings_v, axis=(0, 1))
     for channel, (pin, role) in enumerate(detector_inputs(hardware)[:count]):
         volts, subject = capture.readings_v[..., channel], f"ADC {pin}"
@@ -55,11 +51,16 @@ def _adc_findings(tables: Tables, capture: Capture) -> Iterator[Finding]:
 
 
 def _live_pairs(tables: Tables, capture: Capture) -> Bools:
-    live = steadiness(capture) > _LEAST_STEADINESS
     curve, kind = tables.hardware.curve, tables.hardware.detector
-    swings = np.median(np.abs((capture.readings_v - curve.centres_v) / curve.spans_v).max(axis=2), axis=0)
+    swings = np.abs((capture.readings_v - curve.centres_v) / curve.spans_v).max(axis=2)
     # With a signal, one of an AD8302's two readings is always far from its centre.
-    return np.asarray(live & (swings > (_LEAST_IQ_SWING if kind == "iq" else 0 if kind == "linear" else 0.15)))
+    swinging = swings > (_LEAST_IQ_SWING if kind == "iq" else 0 if kind == "linear" else 0.15)
+    # A dead antenna keeps the squelch closed, so a pulsed source shows only in the other pairs.
+    on_air = swinging.any(axis=1)
+    if on_air.sum() < LEAST_FIXES:
+        return np.zeros(len(tables.pairs), bool)
+    steadiness = np.abs(np.exp(1j * capture.phases_rad[on_air]).mean(axis=0))  # 1 for a constant phase, 0 for noise
+    return np.asarray((steadiness > _LEAST_STEADINESS) & (swinging[on_air].mean(axis=0) > 0.5))
 
 
 def _antenna_finding(tables: Tables, capture: Capture) -> Finding:

@@ -1,6 +1,5 @@
 """Checks a board's firmware, tables and kernel, and measures its fix rate."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +14,8 @@ from gonio.units import format_hertz
 from gonio_core import VERSION, frames
 from gonio_core.fixed import TURN
 
-_RATE_SECONDS = 1.0
+_RATE_SECONDS = 0.5
+_RATE_SLACK = 0.95
 
 
 def self_test(board: Board, expected: Tables | None) -> Iterator[Finding]:
@@ -28,7 +28,7 @@ def self_test(board: Board, expected: Tables | None) -> Iterator[Finding]:
     )
     yield _tables_finding(board, expected)
     yield _kernel_finding(board)
-    yield Finding("ok", "fix rate", f"up to {fix_rate_hz(board):.0f} a second, averaging {status.settings.average}")
+    yield _rate_finding(board)
 
 
 def _tables_finding(board: Board, expected: Tables | None) -> Finding:
@@ -58,11 +58,21 @@ def _kernel_finding(board: Board) -> Finding:
     return Finding("ok", "kernel", f"{len(vectors)} vectors match the host bit for bit")
 
 
+def _rate_finding(board: Board) -> Finding:
+    settings = board.status.settings
+    most_hz = fix_rate_hz(board) / (settings.average or 1)
+    text = f"up to {most_hz:.3g} a second" if most_hz < 100 else f"up to {most_hz:.0f} a second"
+    text += f", averaging {settings.average}"
+    if most_hz < _RATE_SLACK * (settings.rate_hz or 0):
+        cure = "lower --rate, --average, oversample or settle_us"
+        return Finding("warn", "fix rate", f"{text}, which is short of the {settings.rate_hz} that is set; {cure}")
+    return Finding("ok", "fix rate", text)
+
+
 def fix_rate_hz(board: Board) -> float:
-    """By the board's own clock and count, so that a slow link does not lower it."""
-    with board.borrowed(Settings(rate_hz=0, raw=False)):
+    """With no averaging. By the board's own clock and count, so that a slow link does not lower it."""
+    with board.borrowed(Settings(average=1, rate_hz=0, raw=False)):
         first, last = board.take(2)
-        deadline = time.monotonic() + _RATE_SECONDS
-        while time.monotonic() < deadline:
+        while 0 <= last.time_s - first.time_s < _RATE_SECONDS:
             (last,) = board.take(1)
     return ((last.seq - first.seq) & frames.SEQ_MASK) / max(last.time_s - first.time_s, 1e-6)

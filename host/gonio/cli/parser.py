@@ -5,11 +5,24 @@ from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from pathlib import Path
 from typing import Any, NoReturn
 
-from gonio.cli.values import LOOPBACK, WEB_PORT, address, antenna, azimuth, elevation, hertz, number, several, whole
+from gonio.cli.values import (
+    LOOPBACK,
+    WEB_PORT,
+    address,
+    antenna,
+    azimuth,
+    callsign,
+    elevation,
+    hertz,
+    number,
+    several,
+    whole,
+)
 from gonio_core import VERSION
 from gonio_core.frames import MAX_AVERAGE, MAX_RATE_HZ
 
 _TABLES = "a tables.bin, or the folder that holds it"
+_MILLISECONDS = number(0.01, 3.6e6)
 _FIRST_STEPS = """example:
   gonio design examples/868mhz.toml -o out
   gonio board out/tables.bin --az 25 &
@@ -74,9 +87,14 @@ def _direction(parser: ArgumentParser, whose: str) -> None:
     parser.add_argument("--el", type=elevation, metavar="DEG", help=f"{whose} elevation")
 
 
+def _wait(parser: ArgumentParser) -> None:
+    help = "the longest silence between a pulsed source's bursts (default: 5)"
+    parser.add_argument("--wait", type=number(0.01, 600), default=5.0, metavar="SECONDS", help=help)
+
+
 def _settings(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("settings of the board, kept until it resets").add_argument
-    add("--frequency", type=hertz, metavar="HZ", help="the signal's frequency, up to the design's")
+    add("--frequency", type=hertz, metavar="HZ", help="the signal's frequency")
     add("--rate", type=whole(0, MAX_RATE_HZ), metavar="HZ", help="fixes a second; 0 is as fast as it can")
     add("--squelch", type=whole(0, 100), metavar="PERCENT", help="the least level of a signal; 0 is no squelch")
 
@@ -114,6 +132,7 @@ def _calibrate(parser: ArgumentParser) -> None:
     add("--port", nargs="?", const="", help="calibrate this board on the bench (alone: the only board there is)")
     _direction(parser, "on a bench, without questions: the one source's")
     add("--fixes", type=whole(20, 10_000), default=300, metavar="N", help="per direction (default: 300)")
+    _wait(parser)
 
 
 def _board(parser: ArgumentParser) -> None:
@@ -123,6 +142,7 @@ def _board(parser: ArgumentParser) -> None:
     add("--noise-deg", type=number(0, 180), metavar="DEG", help="phase noise of a pair (default: the spec's)")
     add("--frequency", type=hertz, metavar="HZ", help="the source's (default: the design's)")
     add("--sweep", type=azimuth, metavar="DEG", help="turn the source by this much at each fix")
+    add("--pulse", type=several(_MILLISECONDS, _MILLISECONDS), metavar="ON_MS,PERIOD_MS", help="a pulsed source")
     instead = parser.add_mutually_exclusive_group().add_argument
     instead("--no-signal", action="store_true", help="no source at all")
     instead("--replay", type=Path, metavar="PHASES", help="fix number seq is made from row seq mod the rows")
@@ -162,7 +182,11 @@ def _monitor(parser: ArgumentParser) -> None:
     forms = ("csv", "jsonl", "agrelo", "aprs", "kraken")
     add("--format", choices=forms, help="print rows (default: a live view on a terminal, and csv when piped)")
     add("--count", type=whole(1, 10**15), metavar="N", help="stop after this many bearings")
-    add("--average", type=whole(1, 100_000), default=1, metavar="N", help="one bearing from every N fixes")
+    joined = parser.add_mutually_exclusive_group().add_argument
+    joined("--average", type=whole(1, 100_000), default=1, metavar="N", help="one bearing from every N fixes")
+    joined("--bursts", action="store_true", help="one bearing for each burst of signal")
+    add("--valid-only", action="store_true", help="leave out the bearings that are not valid")
+    add("--hold", type=number(0, 86400), default=10.0, metavar="SECONDS", help="for mapping programs (default: 10)")
     add("--raw", action="store_true", help="add each pair's phase to csv and jsonl")
     add(
         "--web",
@@ -179,7 +203,8 @@ def _monitor(parser: ArgumentParser) -> None:
     add("--heading", type=azimuth, metavar="DEG", help="where the nose (or an upright panel) points, from north")
     add("--mount", choices=("flat", "upright"), default="flat", help="upright: +y at the sky, +z at the horizon")
     add("--position", type=several(elevation, number(-180, 180)), metavar="LAT,LON", help="in degrees north and east")
-    add("--station", default="gonio", metavar="NAME", help="its name")
+    add("--station", metavar="NAME", help="its name (default: one made from this machine and the board)")
+    add("--callsign", type=callsign, metavar="CALL", help="starts each APRS line with CALL>APRS:")
     add("--range-km", type=number(0.1, 1000), default=25.0, metavar="KM", help="of an APRS line (default: 25)")
     _settings(parser)
 
@@ -188,6 +213,7 @@ def _check(parser: ArgumentParser) -> None:
     parser.add_argument("tables", type=Path, nargs="?", metavar="TABLES", help="what the board should hold")
     _port(parser)
     _direction(parser, "if known, the source's")
+    _wait(parser)
 
 
 def _set(parser: ArgumentParser) -> None:

@@ -63,6 +63,12 @@ def address(text: str) -> tuple[str, int]:
     return host.strip("[]"), int(port)
 
 
+def callsign(text: str) -> str:
+    if not re.fullmatch(r"[A-Z0-9]{1,6}(-(1[0-5]|[0-9]))?", text.upper()):
+        raise ArgumentTypeError(f"{text!r} is not a callsign such as N0CALL or N0CALL-9")
+    return text.upper()
+
+
 azimuth = number(-360, 360)
 elevation = number(-90, 90)
 antenna = whole(0, 9999)

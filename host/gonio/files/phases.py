@@ -11,7 +11,7 @@ from gonio.errors import DataError, Warn
 from gonio.estimate.bearings import Bearings
 from gonio.estimate.inputs import pair_phases_rad
 from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quantity
-from gonio.files.recording import is_recording
+from gonio.files.recording import FACTS, is_recording
 from gonio.files.table import Table
 from gonio.files.text import Lines, open_binary
 from gonio.tables.array import Array
@@ -31,6 +31,10 @@ class PhaseRows:
     """In a recording, whether the squelch was open."""
     seq: Floats | None = None
     unix_time_s: Floats | None = None
+    time_s: Floats | None = None
+    level_percent: Floats | None = None
+    onset: Floats | None = None
+    board_average: Floats | None = None
     true_az_deg: Floats | None = None
     true_el_deg: Floats | None = None
 
@@ -40,10 +44,12 @@ class PhaseRows:
         return self.phases_rad if self.signal is None else np.where(self.signal[:, None], self.phases_rad, np.nan)
 
     def squelch(self, bearings: Bearings) -> None:
-        """Voids the bearings of the rows that were recorded with no signal."""
+        """Voids the bearings of the rows that were recorded with no signal, and allows for the board's averaging."""
         if self.signal is not None:
             bearings.valid &= self.signal
             bearings.confidence *= self.signal
+        if self.board_average is not None:
+            bearings.sigma_deg /= np.sqrt(np.maximum(self.board_average, 1))
 
 
 def stream_phases(
@@ -94,7 +100,7 @@ def _from_table(
         elif stem == "true_az" or array.axes > 1:
             raise DataError(f"{where}: the header has no {stem}_deg, and calibration needs known directions")
     table.complete_lines_only = is_recording(table.preamble, table.name)
-    for name in ("signal", "seq", "unix_time_s") if table.complete_lines_only else ():
+    for name in ("signal", "seq", "unix_time_s", *FACTS) if table.complete_lines_only else ():
         if name in table.names:
             extras[name] = table.names.index(name), 1.0
     columns = phases.indices + [index for index, _ in extras.values()]

@@ -3,7 +3,7 @@
 import base64
 import binascii
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +12,8 @@ from gonio.files.text import Lines, open_binary
 from gonio.tables.stored import StoredTables
 
 RECORDING_VERSION = 1
+# What a recording may have after `signal`, so that a replay gives the live run's rows.
+FACTS = ("time_s", "level_percent", "onset", "board_average")
 _TITLE = "# gonio recording "
 _TABLES = "# tables "
 
@@ -55,12 +57,21 @@ class Recorder:
             raise GonioError(f"cannot write {path}: {error.strerror}") from None
         packed = textwrap.wrap(base64.b64encode(tables.to_bytes()).decode(), 100)
         pairs = [f"pair_{first}_{second}_deg" for first, second in tables.array.pairs]
-        header = ",".join(["seq", "unix_time_s", "frequency_hz", *pairs, "signal"])
+        header = ",".join(["seq", "unix_time_s", "frequency_hz", *pairs, "signal", *FACTS])
         self._write("\n".join([f"{_TITLE}{RECORDING_VERSION}", *[_TABLES + line for line in packed], header]))
 
-    def add(self, seq: int, unix_time_s: float, frequency_hz: float, phases_deg: Sequence[float], signal: bool) -> None:
+    def add(
+        self,
+        seq: int,
+        unix_time_s: float,
+        frequency_hz: float,
+        phases_deg: Sequence[float],
+        signal: bool,
+        facts: Mapping[str, float],
+    ) -> None:
         phases = ",".join(f"{phase:.4f}" for phase in phases_deg)
-        self._write(f"{seq},{unix_time_s:.6f},{frequency_hz:.15g},{phases},{signal:d}")
+        more = ",".join(f"{facts[name]:.15g}" for name in FACTS)
+        self._write(f"{seq},{unix_time_s:.6f},{frequency_hz:.15g},{phases},{signal:d},{more}")
 
     def _write(self, line: str) -> None:
         try:

@@ -11,7 +11,7 @@ from gonio.api import Tables
 from gonio.errors import BoardError, DataError
 from gonio.link.fix import Fix, fix_from_frame, lost_between
 from gonio.link.frames import Frame, FrameReader
-from gonio.link.ports import find_port, open_port
+from gonio.link.ports import close_port, find_port, open_port
 from gonio_core import frames
 
 _REPLY_S = 1.0
@@ -56,6 +56,10 @@ class Status:
     firmware: str
     interpreter: str
 
+    @property
+    def can_try_settling(self) -> bool:
+        return not self.firmware.startswith("0.1.")
+
     @classmethod
     def of(cls, frame: Frame) -> "Status":
         said = frame.fields
@@ -82,6 +86,7 @@ class Board:
         self._waiting: deque[Frame] = deque()
         self._heard_at = time.monotonic()
         self._last: Fix | None = None
+        self._replies_owed = False
         try:
             self._greet()
         except BaseException:
@@ -95,8 +100,7 @@ class Board:
         self.close()
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._serial.close()
+        close_port(self._serial)
 
     @property
     def silent_s(self) -> float:
@@ -104,6 +108,13 @@ class Board:
 
     def command(self, line: str) -> list[Frame]:
         """The frames up to the reply; fixes among them are dropped. Raises BoardError if it is refused."""
+        if self._replies_owed:
+            # Replies come in order and name only their command. After this one, none can be taken for the next's.
+            self._insist("info")
+            self._replies_owed = False
+        return self._insist(line)
+
+    def _insist(self, line: str) -> list[Frame]:
         for patience_s in (_REPLY_S, 3 * _REPLY_S, 5 * _REPLY_S):
             if (answer := self._ask(line, patience_s)) is not None:
                 return answer
@@ -141,11 +152,13 @@ class Board:
         return None
 
     def take(self, count: int) -> list[Fix]:
-        fixes = []
-        for _ in range(count):
-            if (fix := self.next_fix(_BOOT_S)) is None:
+        """A long average can take minutes, so this waits for as long as the board is heard from."""
+        fixes: list[Fix] = []
+        while len(fixes) < count:
+            if fix := self.next_fix(_REPLY_S):
+                fixes.append(fix)
+            elif self.silent_s > _BOOT_S:
                 raise LinkLost(f"the board on {self.port} has stopped sending fixes")
-            fixes.append(fix)
         return fixes
 
     def _missing_before(self, frame: Frame) -> int:
@@ -155,21 +168,22 @@ class Board:
         return lost_between(last.seq, said.seq)
 
     def _greet(self) -> None:
-        deadline, restarted, patience_s = time.monotonic() + 5 * _REPLY_S, False, _QUIET_S
+        deadline, restarted, patience_s = time.monotonic() + _BOOT_S, False, _QUIET_S
         while time.monotonic() < deadline:
             if (answer := self._ask("info", patience_s)) is not None:
                 if self._take_tables(answer):
+                    self._replies_owed = False  # only to `info`, which no other command can mistake for its own
                     return
             elif self._reader.skipped.endswith(_PROMPT) or _PROMPT + b"info" in self._reader.skipped[-200:]:
                 if restarted:
                     break
                 self._write(b"\x03\x04")  # mpremote leaves a board at its prompt
                 self._reader.skipped.clear()
-                deadline, restarted = time.monotonic() + _BOOT_S, True
-            elif self.silent_s > _QUIET_S:
-                self._write(b"\x02")  # leaves the raw REPL; the firmware ignores it
+                deadline, restarted, patience_s = time.monotonic() + _BOOT_S, True, _QUIET_S
             else:
-                patience_s = 2 * _REPLY_S  # fixes are coming, so the board is only slow
+                if self.silent_s > _QUIET_S:
+                    self._write(b"\x02")  # leaves the raw REPL; the firmware ignores it
+                patience_s = min(2 * patience_s, 3 * _REPLY_S)  # it may be starting, or busy
         crash = [line for line in self._reader.skipped.decode("ascii", "replace").splitlines() if "Error" in line]
         said = f" (it said {crash[-1][:100]!r})" if crash else ""
         raise LinkLost(f"no gonio firmware answers on {self.port}{said}; run `gonio flash TABLES`")
@@ -199,6 +213,7 @@ class Board:
                     f"the board refuses `{line.strip().removesuffix('.000')}`:{frame.text.partition(':')[2]}"
                 )
             answer.append(frame)
+        self._replies_owed = True
         return None
 
     def _frames(self, patience_s: float) -> Iterator[Frame]:

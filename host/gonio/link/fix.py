@@ -43,6 +43,9 @@ class Fix:
     readings_v: Floats | None = None
     """With `raw`, (pairs, 2): the detector's last two readings."""
     tuned_hz: float | None = None
+    onset: bool = False
+    """Whether the board heard silence just before this signal."""
+    board_average: int = 1
 
     @property
     def direction(self) -> Floats:
@@ -75,5 +78,7 @@ def fix_from_frame(frame: Frame, model: Model, tuned_hz: float, average: int, un
         level_percent=fields.level_percent,
         lost=lost,
         tuned_hz=tuned_hz,
+        onset=bool(fields.flags & frames.ONSET),
+        board_average=average,
         **values,
     )

@@ -2,6 +2,8 @@
 
 import hashlib
 import io
+import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from itertools import count
@@ -15,13 +17,14 @@ from gonio.api import FileName, Tables, as_tables
 from gonio.errors import BoardError, DataError, GonioError, Warn, python_warning
 from gonio.estimate.fixed_engine import FixedEngine
 from gonio.link.board import Board, Status
-from gonio.link.ports import BAUD, find_port, open_port
+from gonio.link.ports import BAUD, close_port, find_port, open_port
+from gonio.tables.hardware import Hardware
 from gonio_core.layout import MAX_BOARD_BYTES
 
 TABLES_NAME = "tables.bin"
 _MAIN_MARK = "gonio_board/main.sha256"  # of the main.py that gonio installed
-_PLATFORMS = {"pico": "rp2", "pico2": "rp2", "esp32": "esp32"}
 _LEAST_MICROPYTHON = (1, 20)
+_INTERRUPT_S = 8.0
 
 
 def firmware_folder() -> Path:
@@ -46,7 +49,7 @@ def flash(tables: Tables | FileName, port: str | None = None, warn: Warn = pytho
     port = find_port(port)
     main = (firmware_folder() / "main.py").read_bytes()
     with raw_repl(port) as transport:
-        _check_interpreter(transport, tables.hardware.board)
+        _check_interpreter(transport, tables.hardware)
         if kept := _set_aside_foreign_main(transport, main):
             warn(f"the board had a main.py of its own, which is kept there as {kept}")
         files = {TABLES_NAME: tables.to_bytes(), "main.py": main, _MAIN_MARK: hashlib.sha256(main).digest()}
@@ -71,12 +74,12 @@ def _running_status(tables: Tables, port: str) -> Status:
 @contextmanager
 def raw_repl(port: str) -> Iterator[Any]:
     """Stops the firmware, and restarts it at the end."""
-    open_port(port, 2).close()  # for its better messages, and to wait out a monitor that is looking for its board
+    close_port(open_port(port, 2))  # for its better messages, and to wait out a monitor that is looking for its board
     transport, doing = (None, "does not answer as MicroPython does; install MicroPython on it, or press its reset")
     try:
         with redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect
             transport = SerialTransport(port, BAUD, timeout=10)
-            transport.serial.write(b"\r\x03\x03")
+            _interrupt(transport.serial)
             transport.enter_raw_repl(timeout_overall=8)
             doing = "stopped part-way; run the same command again"
             yield transport
@@ -94,6 +97,19 @@ def raw_repl(port: str) -> Iterator[Any]:
         if transport:
             with suppress(OSError):
                 transport.close()
+
+
+def _interrupt(link: Any) -> None:
+    """Until the prompt shows: a board that is just restarting misses a Ctrl-C."""
+    deadline, said = time.monotonic() + _INTERRUPT_S, b""
+    while not said.endswith(b">>> "):
+        if time.monotonic() > deadline:
+            raise TimeoutError
+        link.write(b"\r\x03\x03\x02")  # the last leaves the raw REPL, which Ctrl-C does not
+        again_at = time.monotonic() + 0.3
+        while time.monotonic() < again_at and not said.endswith(b">>> "):
+            time.sleep(0.01)
+            said = said[-8:] + (link.read(link.in_waiting) if link.in_waiting else b"")
 
 
 def install(transport: Any, files: dict[str, bytes]) -> None:
@@ -115,13 +131,31 @@ def _digest(transport: Any, name: str) -> bytes | None:
     return bytes(transport.fs_hashfile(name, "sha256")) if transport.fs_exists(name) else None
 
 
-def _check_interpreter(transport: Any, board: str) -> None:
+def _check_interpreter(transport: Any, hardware: Hardware) -> None:
     transport.exec("import sys")
-    platform, version = transport.eval("(sys.platform, tuple(sys.implementation.version)[:2])")
-    if platform in _PLATFORMS.values() and platform != _PLATFORMS[board]:
-        raise BoardError(f"these tables hold the pins of a {board}, and this board is {platform}; set board.kind")
+    facts = "sys.platform, getattr(sys.implementation, '_machine', ''), tuple(sys.implementation.version)[:2]"
+    platform, machine, version = transport.eval(f"({facts})")
+    if complaint := pin_mismatch(hardware, platform, machine):
+        raise BoardError(complaint)
     if version < _LEAST_MICROPYTHON:
         raise BoardError(f"the board has MicroPython {version[0]}.{version[1]}; install 1.20 or later")
+
+
+def pin_mismatch(hardware: Hardware, platform: str, machine: str) -> str | None:
+    """Why these tables' pins do not suit the board that describes itself so, if they do not."""
+    chip = re.sub(r"[^A-Z0-9]", "", machine.upper())
+    found = hardware.board  # the virtual board suits any
+    if platform == "rp2" and not hardware.board.startswith("pico"):
+        found = "pico2" if "RP2350" in chip else "pico"
+    elif platform == "esp32":
+        found = next((f"esp32-{model.lower()}" for model in ("S2", "S3", "C3") if f"ESP32{model}" in chip), "esp32")
+        if found == "esp32" and hardware.board == "esp32-psram":
+            found = hardware.board
+        elif found == "esp32" and "SPIRAM" in chip and hardware.uses_psram_pins:
+            found = "esp32-psram"
+    if found == hardware.board:
+        return None
+    return f'these tables hold pins for board.kind = "{hardware.board}", and this board needs "{found}"; design again'
 
 
 def _set_aside_foreign_main(transport: Any, main: bytes) -> str | None:

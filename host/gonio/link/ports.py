@@ -3,6 +3,7 @@
 import errno
 import os
 import time
+from contextlib import suppress
 
 import serial
 from serial.tools import list_ports
@@ -45,16 +46,30 @@ def open_port(port: str, patience_s: float = 0.5) -> serial.Serial:
         try:
             return serial.Serial(port, BAUD, timeout=0.05, write_timeout=2, exclusive=True)
         except (OSError, ValueError) as error:
-            if getattr(error, "errno", None) not in _BUSY or time.monotonic() >= deadline:
+            if not _is_busy(error) or time.monotonic() >= deadline:
                 raise BoardError(f"cannot open {port}: {_cause(port, error)}") from None
         time.sleep(0.05)
+
+
+def close_port(link: serial.Serial) -> None:
+    """Windows would clear DTR before RTS, which resets an ESP32."""
+    with suppress(OSError):  # a pty has no such lines, nor a port that has gone
+        link.rts = False
+        link.dtr = False
+    with suppress(OSError):
+        link.close()
+
+
+def _is_busy(error: Exception) -> bool:
+    """On Windows, pyserial's errors have no number, and name their cause in the text."""
+    return getattr(error, "errno", None) in _BUSY or "PermissionError" in str(error)
 
 
 def _cause(port: str, error: Exception) -> str:
     number = getattr(error, "errno", None)
     if number == errno.ENOENT or "FileNotFoundError" in str(error):
         return "there is no such port; check the cable, or leave out --port to search for the board"
-    if number in _BUSY or "PermissionError" in str(error):  # the latter is Windows's way
+    if _is_busy(error):
         return "it is busy; close the other program that uses it (a monitor, mpremote, Thonny or ModemManager)"
     if number in (errno.EACCES, errno.EPERM):
         return "permission is denied; join the group that owns the port (usually dialout), then log in again"

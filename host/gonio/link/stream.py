@@ -25,6 +25,7 @@ class Stream:
         self.name = self._board.port
         self.tables: Tables = self._board.tables
         self._serial_number = usb_serial_number(self.name)
+        self.identity = self._serial_number or self.name
         self._next_try = 0.0
 
     @property

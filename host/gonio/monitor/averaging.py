@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gonio.arrays import angle_between_deg
 from gonio.link.fix import Fix
 
-_LEAST_SHARE = 0.25  # so that a keyed signal counts, and a stray fix of noise does not
+_LEAST_SHARE = 0.25  # of the fixes that had a signal
 
 
 def average(block: Sequence[Fix]) -> tuple[Fix, int]:
@@ -17,7 +18,8 @@ def average(block: Sequence[Fix]) -> tuple[Fix, int]:
     lost = sum(fix.lost for fix in block)
     valid = [fix for fix in block if fix.valid]
     if len(block) == 1 or not valid:
-        return replace(block[-1], lost=lost), len(valid)
+        shown = next((fix for fix in reversed(block) if fix.signal), block[-1])
+        return replace(shown, lost=lost, **_stamp(block[-1])), len(valid)
     kept = _without_wrong_wraps(valid)
     directions = np.array([fix.direction for fix in kept])
     mean = directions.mean(axis=0)
@@ -28,20 +30,22 @@ def average(block: Sequence[Fix]) -> tuple[Fix, int]:
     last = block[-1]
     fix = replace(
         kept[-1],
-        seq=last.seq,
-        time_s=last.time_s,
-        unix_time_s=last.unix_time_s,
         frequency_hz=float(np.median([fix.frequency_hz for fix in kept])),
         az_deg=math.degrees(math.atan2(x, y)),
         ux=x,
         sigma_deg=sigma_deg,
         confidence=float(np.mean([fix.confidence for fix in kept])),
-        valid=len(kept) >= _LEAST_SHARE * len(block) and length > 0.5,
+        valid=len(kept) >= _LEAST_SHARE * sum(fix.signal for fix in block) and length > 0.5,
         lost=lost,
+        **_stamp(last),
     )
     if last.el_deg is not None:
         fix = replace(fix, el_deg=math.degrees(math.atan2(z, math.hypot(x, y))), uy=y, uz=z)
     return fix, len(kept)
+
+
+def _stamp(fix: Fix) -> dict[str, Any]:
+    return {"seq": fix.seq, "time_s": fix.time_s, "unix_time_s": fix.unix_time_s}
 
 
 def _without_wrong_wraps(fixes: list[Fix]) -> list[Fix]:

@@ -31,17 +31,22 @@ def _beam_quality(sighting: Sighting) -> int:
 
 
 def agrelo(sighting: Sighting, _: Station) -> str:
+    if not sighting.fix.signal:
+        return "%000/0\r"
     quality = min(max(_beam_quality(sighting), 1), 8) if sighting.fix.valid else 0
     return f"%{_whole_degrees(sighting.relative_deg):03d}/{quality}\r"
 
 
 def aprs(sighting: Sighting, station: Station) -> str:
     latitude, longitude = station.require_position("--format aprs")
-    hits = math.ceil(8 * sighting.hit_share) if sighting.fix.valid else 0
+    if not sighting.fix.valid:
+        return ""  # Xastir draws a void report as a long, narrow beam
+    hits = math.ceil(8 * sighting.hit_share)
+    header = f"{station.callsign}>APRS:" if station.callsign else ""
     reach = min(max(math.ceil(math.log2(station.range_km / _KM_PER_MILE) - 1e-9), 0), 9)
     place = f"{_degrees_minutes(latitude, 2, 'NS')}/{_degrees_minutes(longitude, 3, 'EW')}"
     bearing = _whole_degrees(station.true_deg(sighting.relative_deg))
-    return f"={place}\\000/000/{bearing:03d}/{hits}{reach}{_beam_quality(sighting)}\n"
+    return f"{header}={place}\\000/000/{bearing:03d}/{hits}{reach}{_beam_quality(sighting)}\n"
 
 
 def _degrees_minutes(angle_deg: float, digits: int, sides: str) -> str:
@@ -83,6 +88,8 @@ def _cell(name: str) -> str:
 
 def kraken(sighting: Sighting, station: Station) -> str:
     latitude, longitude = station.require_position("--format kraken")
+    if not sighting.fix.valid:
+        return ""  # as a KrakenSDR does while squelched: its readers draw every line
     power, heading = _spectrum(sighting), _two_decimals(station.heading_deg or 0.0)
     fields = [
         str(round(sighting.fix.unix_time_s * 1000)),

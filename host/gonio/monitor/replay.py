@@ -24,11 +24,11 @@ class Replay:
     state = "replaying"
 
     def __init__(self, path: Path, tables: Tables, paced: bool, warn: Warn) -> None:
-        self.name, self.tables = str(path), tables
+        self.name, self.identity, self.tables = str(path), str(path.resolve()), tables
         self._path, self._paced, self._warn = path, paced, warn
 
     def events(self) -> Generator[Fix | None, None, None]:
-        due, latest_s = time.monotonic(), 0.0
+        due, latest_s = time.monotonic(), math.inf
         for fix in self._fixes():
             due += min(max(fix.time_s - latest_s, 0), _LONGEST_PAUSE_S)
             latest_s = fix.time_s
@@ -48,9 +48,12 @@ class Replay:
                 last_seq = int(seq)
                 yield Fix(
                     last_seq,
-                    time_s,
+                    _given(rows.time_s, index, time_s),
                     (now_s if math.isnan(started_s) else started_s) + time_s,
                     lost=lost,
+                    level_percent=int(_given(rows.level_percent, index, 100)),
+                    onset=bool(_given(rows.onset, index, 0)),
+                    board_average=int(_given(rows.board_average, index, 1)),
                     phases_rad=rows.phases_rad[index],
                     **values,
                 )

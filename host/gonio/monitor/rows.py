@@ -26,7 +26,7 @@ class RowWriter:
     def write(self, sighting: Sighting) -> None:
         if self._form in _MAP_FORMATS:
             known = math.isfinite(sighting.relative_deg)
-            text = _MAP_FORMATS[self._form](sighting, self._station) if known else ""
+            text = _MAP_FORMATS[self._form](sighting, self._station) if known or not sighting.fix.signal else ""
         elif self._form == "jsonl":
             text = json.dumps({name: rounded(name, value) for name, value in self._row(sighting).items()}) + "\n"
         else:

@@ -23,6 +23,8 @@ _STALE_S = 5.0
 
 class FixSource(Protocol):
     name: str
+    identity: str
+    """What tells it from this machine's other sources."""
     tables: Tables
 
     @property
@@ -32,12 +34,14 @@ class FixSource(Protocol):
 
 
 class LiveState:
-    def __init__(self, source: FixSource, station: Station) -> None:
-        self.source, self.station = source, station
+    def __init__(self, source: FixSource, station: Station, hold_s: float = 10.0) -> None:
+        self.source, self.station, self._hold_s = source, station, hold_s
         self.tuned_hz = source.tables.frequency_hz
         self._lock = threading.Lock()
         self._sighting: Sighting | None = None
-        self._recent: deque[tuple[float, bool]] = deque()
+        self._held: Sighting | None = None
+        self._held_at = -math.inf
+        self._recent: deque[tuple[float, Fix]] = deque()
         self._trace: deque[tuple[float, float | None, float | None]] = deque(maxlen=int(TRACE_S / _TRACE_STEP_S))
         self._heard_at = -math.inf
         self._fixes = self.lost = 0
@@ -48,7 +52,7 @@ class LiveState:
             self.tuned_hz = fix.tuned_hz or self.tuned_hz
             self._fixes += 1
             self.lost += fix.lost
-            self._recent.append((now, fix.valid))
+            self._recent.append((now, fix))
             while len(self._recent) > 2 and self._recent[0][0] < now - _RATE_WINDOW_S:
                 self._recent.popleft()
 
@@ -56,39 +60,62 @@ class LiveState:
         with self._lock:
             now = time.monotonic()
             self._sighting = sighting if math.isfinite(sighting.relative_deg) else None
+            if sighting.fix.valid:
+                self._held, self._held_at = sighting, now
             if sighting.fix.valid and (not self._trace or now - self._trace[-1][0] >= _TRACE_STEP_S):
                 self._trace.append((now, self._true(sighting.relative_deg), self._true(sighting.mirror_deg)))
 
     @property
+    def is_linked(self) -> bool:
+        return time.monotonic() - self._heard_at < _STALE_S and self.source.state != "reconnecting"
+
+    @property
     def sighting(self) -> Sighting | None:
-        """None once it is stale: an old bearing must not pass for a live one."""
-        fresh = time.monotonic() - self._heard_at < _STALE_S and self.source.state != "reconnecting"
-        return self._sighting if fresh else None
+        """For mapping programs, which poll: the last valid one, for as long as it is to be held."""
+        with self._lock:
+            is_current = self._held is self._sighting and self._is_hearing()
+            return self._held if self.is_linked and (is_current or self._age_s() < self._hold_s) else None
+
+    def _age_s(self) -> float:
+        return time.monotonic() - self._held_at
+
+    def _is_hearing(self) -> bool:
+        return bool(self._recent) and self._recent[-1][1].signal
 
     def snapshot(self) -> dict[str, Any]:
         with self._lock:
-            now, sighting, recent, trace = (time.monotonic(), self.sighting, list(self._recent), list(self._trace))
-        span_s = recent[-1][0] - recent[0][0] if sighting and recent else 0
-        signal = "waiting"
-        if sighting:
-            signal = "good" if sighting.fix.valid else "doubtful" if sighting.fix.signal else "no signal"
+            now, recent, trace = time.monotonic(), list(self._recent) if self.is_linked else [], list(self._trace)
+            signal, shown, age_s = self._choose() if self.is_linked else ("waiting", None, 0.0)
+        span_s = recent[-1][0] - recent[0][0] if recent else 0
+        heard = [fix for _, fix in recent if fix.signal]
         return {
             "station": self.station.name,
             "source": self.source.name,
             "link": self.source.state,
             "signal": signal,
-            "frequency": format_hertz(float(f"{sighting.fix.frequency_hz:.9g}") if sighting else self.tuned_hz),
+            "level_percent": (heard[-1] if heard else recent[-1][1]).level_percent if recent else None,
+            "frequency": format_hertz(float(f"{shown.fix.frequency_hz:.9g}") if shown else self.tuned_hz),
             "heading_deg": self.station.heading_deg,
             "fixes": self._fixes,
             "lost": self.lost,
             "rate_hz": (len(recent) - 1) / span_s if span_s > 0.2 else 0,
-            "valid_share": sum(valid for _, valid in recent) / len(recent) if span_s else 0,
-            "bearing": self._bearing(sighting) if sighting and sighting.fix.signal else None,
+            "valid_share": sum(fix.valid for fix in heard) / len(heard) if heard else 0,
+            "bearing": self._bearing(shown) | {"age_s": round(age_s, 1)} if shown else None,
             "phase_noise_deg": self.source.tables.array.receiver.phase_noise_deg,
-            "residuals": self._residuals(sighting.fix) if sighting and sighting.fix.signal else [],
+            "residuals": self._residuals(shown.fix) if shown else [],
             "trace_s": TRACE_S,
             "trace": [(round(now - at, 2), *bearings) for at, *bearings in trace if now - at <= TRACE_S],
         }
+
+    def _choose(self) -> tuple[str, Sighting | None, float]:
+        """The signal's state, the sighting to show, and its age. In silence, the last valid one is held."""
+        latest = self._sighting
+        if self._is_hearing() and latest and latest.fix.signal and not latest.fix.valid:
+            return "doubtful", latest, 0.0
+        age_s = self._age_s() if self._held else 0.0
+        if self._is_hearing():
+            return "good" if self._held else "waiting", self._held, age_s
+        return "no signal", self._held, age_s
 
     def _true(self, relative_deg: float | None) -> float | None:
         return None if relative_deg is None else round(self.station.true_deg(relative_deg), 2) % 360

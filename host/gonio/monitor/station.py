@@ -1,12 +1,20 @@
 """Where the array stands and how it is mounted, and a fix as seen from there."""
 
+import hashlib
 import math
+import socket
+import uuid
 from dataclasses import dataclass
 
 from gonio.errors import GonioError
 from gonio.link.fix import Fix
 
 MAX_NAME_CHARS = 64
+
+
+def usual_name(*facts: object) -> str:
+    """The same at each start, and no other station's: mapping programs keep one station for each name."""
+    return "gonio-" + hashlib.sha256(repr((socket.gethostname(), uuid.getnode(), facts)).encode()).hexdigest()[:6]
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,7 @@ class Station:
     """The array's +y points at the sky, and its +z at the horizon."""
     position_deg: tuple[float, float] | None = None
     range_km: float = 25.0
+    callsign: str | None = None
 
     def __post_init__(self) -> None:
         if not (0 < len(self.name) <= MAX_NAME_CHARS and self.name.isprintable()):
@@ -41,6 +50,9 @@ class Station:
     def require_suits(self, axes: int) -> None:
         if self.upright and axes == 1:
             raise GonioError("--mount upright is for a plane or a 3-D array; a line lies level, along x")
+
+    def has_mirror(self, axes: int) -> bool:
+        return axes == (2 if self.upright else 1)
 
     def require_position(self, user: str) -> tuple[float, float]:
         if self.position_deg is None:
@@ -57,12 +69,11 @@ class Station:
             # Seen from behind the panel, +x points left.
             bearing_deg = math.degrees(math.atan2(-x, ahead))
             elevation_deg = math.degrees(math.atan2(up, math.hypot(x, ahead)))
-        mirrored = axes == (2 if self.upright else 1)
         foreshortening = max(math.cos(math.radians(elevation_deg or 0.0)), 1e-6)
         return Sighting(
             fix,
             bearing_deg % 360,
-            (180 - bearing_deg) % 360 if mirrored else None,
+            (180 - bearing_deg) % 360 if self.has_mirror(axes) else None,
             elevation_deg,
             min(fix.sigma_deg / foreshortening, 180.0),
             averaged,

@@ -11,14 +11,20 @@ _RADIUS_ROWS = 8
 _SIGNAL_STYLES = {"good": "green", "doubtful": "yellow", "no signal": "red", "waiting": "dim"}
 
 
-def live_view(state: dict[str, Any]) -> Panel:
+def live_view(state: dict[str, Any], encoding: str = "utf-8") -> Panel:
     """From `LiveState.snapshot`. Names go in as Text, so that none is read as markup."""
     layout = Table.grid(padding=(0, 3))
-    layout.add_row(dial(state), _facts(state))
+    layout.add_row(dial(state, encoding), _facts(state))
     return Panel(layout, title=Text(state["station"]), subtitle="Ctrl-C stops", expand=False)
 
 
-def dial(state: dict[str, Any]) -> Text:
+def _printable(mark: str, plain: str, encoding: str) -> str:
+    """Windows's code pages lack some marks."""
+    return mark if mark.encode(encoding, "ignore") else plain
+
+
+def dial(state: dict[str, Any], encoding: str = "utf-8") -> Text:
+    needle = _printable("●", "#", encoding)
     cells = [[(" ", "")] * (4 * _RADIUS_ROWS + 1) for _ in range(2 * _RADIUS_ROWS + 1)]
 
     def put(bearing_deg: float, radius_rows: float, mark: str, style: str) -> None:
@@ -28,12 +34,12 @@ def dial(state: dict[str, Any]) -> Text:
         cells[row][column] = mark, style
 
     for bearing_deg in range(0, 360, 10):
-        put(bearing_deg, _RADIUS_ROWS, "·", "dim")
+        put(bearing_deg, _RADIUS_ROWS, _printable("·", ".", encoding), "dim")
     for quarter, mark in enumerate("^>v<" if state["heading_deg"] is None else "NESW"):
         put(90 * quarter, _RADIUS_ROWS, mark, "bold")
     if bearing := state["bearing"]:
-        style = _SIGNAL_STYLES[state["signal"]]
-        for bearing_deg, mark, weight in ((bearing["mirror_deg"], "o", "dim"), (bearing["deg"], "●", "bold")):
+        style = "cyan" if state["signal"] == "no signal" else _SIGNAL_STYLES[state["signal"]]
+        for bearing_deg, mark, weight in ((bearing["mirror_deg"], "o", "dim"), (bearing["deg"], needle, "bold")):
             if bearing_deg is not None:
                 for step in range(-20, 21):
                     put(bearing_deg + bearing["sigma_deg"] * step / 10, _RADIUS_ROWS - 1, "~", style)
@@ -41,6 +47,10 @@ def dial(state: dict[str, Any]) -> Text:
                     put(bearing_deg, step / 2, mark, f"{weight} {style}")
     put(0, 0, "+", "bold")
     return Text("\n", no_wrap=True).join(Text.assemble(*row) for row in cells)
+
+
+def _level(percent: int | None) -> str:
+    return "" if percent is None else f"{'|' * min(round(percent / 6.25), 16):16} {percent}%"
 
 
 def _facts(state: dict[str, Any]) -> Table:
@@ -51,6 +61,7 @@ def _facts(state: dict[str, Any]) -> Table:
         if bearing["mirror_deg"] is not None:
             rows.append(("or behind", f"{bearing['mirror_deg']:.2f}°", ""))
         rows.append(("", f"clockwise from {origin}", "dim"))
+        rows.append(("Age", f"{bearing['age_s']:.1f} s", "cyan" if bearing["age_s"] >= 1 else "dim"))
         if bearing["elevation_deg"] is not None:
             rows.append(("Elevation", f"{bearing['elevation_deg']:.2f}°", ""))
         rows.append(("Confidence", f"{bearing['confidence']:.1%}", ""))
@@ -59,6 +70,7 @@ def _facts(state: dict[str, Any]) -> Table:
     rows += [
         ("", "", ""),
         ("Signal", state["signal"], _SIGNAL_STYLES[state["signal"]]),
+        ("Level", _level(state["level_percent"]), ""),
         ("Frequency", state["frequency"], ""),
         ("Fix rate", f"{state['rate_hz']:.0f} a second, {state['valid_share']:.0%} valid", ""),
         ("Lost frames", f"{state['lost']:,} of {state['fixes'] + state['lost']:,}", ""),

@@ -1,6 +1,6 @@
 """Facts about boards, RF switches and detectors (docs/hardware.md)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gonio.tables.hardware import DetectorCurve
 
@@ -20,20 +20,38 @@ class BoardPins:
 _PICO = BoardPins(
     (*range(23), 26, 27, 28), (26, 27, 28), (2, 3, 4, 5, 6, 7), (8, 9, 10, 11, 12, 13), (26, 27), 14, 15, (0, 3.3)
 )
+# Left out of every ESP32: the serial, USB and flash pins, and ADC2, which fails while WiFi is on.
+_ESP32 = BoardPins(
+    (0, 2, 4, 5, *range(12, 20), 21, 22, 23, 25, 26, 27, 32, 33),
+    tuple(range(32, 40)),
+    (16, 17, 18, 19, 21, 22),
+    (23, 25, 26, 27, 32, 33),
+    (34, 35),
+    4,
+    13,
+    (0.15, 2.45),
+)
+_ESP32_S2 = BoardPins(
+    (*range(19), 21, *range(33, 43)),
+    tuple(range(1, 11)),
+    (4, 5, 6, 7, 8, 9),
+    (10, 11, 12, 13, 14, 15),
+    (1, 2),
+    16,
+    17,
+    (0.05, 2.5),
+)
 BOARD_PINS = {
     "pico": _PICO,
     "pico2": _PICO,
-    # Left out: the serial and flash pins, and ADC2, which fails while WiFi is on.
-    "esp32": BoardPins(
-        (0, 2, 4, 5, *range(12, 20), 21, 22, 23, 25, 26, 27, 32, 33),
-        tuple(range(32, 40)),
-        (16, 17, 18, 19, 21, 22),
-        (23, 25, 26, 27, 32, 33),
-        (34, 35),
-        4,
-        13,
-        (0.15, 2.45),
+    "esp32": _ESP32,
+    "esp32-psram": replace(
+        _ESP32, outputs=tuple(pin for pin in _ESP32.outputs if pin not in (16, 17)), switch_a=(18, 19, 21, 22, 5, 14)
     ),
+    "esp32-s2": _ESP32_S2,
+    # Octal PSRAM takes 33 to 37.
+    "esp32-s3": replace(_ESP32_S2, outputs=(*range(19), 21, *range(38, 43), 47, 48), linear_range_v=(0.05, 3.1)),
+    "esp32-c3": BoardPins(tuple(range(11)), tuple(range(5)), (3, 4, 5), (6, 7, 10), (0, 1), 2, 8, (0.05, 2.5)),
 }
 
 

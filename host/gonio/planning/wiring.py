@@ -14,6 +14,7 @@ from gonio.tables.hardware import (
     Switch,
     adc_inputs,
 )
+from gonio_core.frames import MAX_SETTLE_US
 from gonio_core.layout import BOARDS, DETECTORS, NO_PIN
 
 _MOST_SELECT_PINS = 16
@@ -90,7 +91,7 @@ def read_hardware(sections: dict[str, Section], array: Array, warn: Warn) -> Har
         name,
         switch_a,
         switch_b,
-        switches.integer("settle_us", 0, 10_000, 10),
+        switches.integer("settle_us", 0, MAX_SETTLE_US, 10),
         strobe if strobe >= 0 else NO_PIN,
         kind,
         adcs + line,
@@ -100,6 +101,8 @@ def read_hardware(sections: dict[str, Section], array: Array, warn: Warn) -> Har
     )
     if not 30 <= hardware.quadrature_deg(frequency_hz) <= 150:
         raise detector.error("line_hz", "puts the quadrature line outside 30° to 150° at signal.frequency_hz")
+    if name == "esp32" and hardware.uses_psram_pins:
+        warn('an ESP32 with PSRAM has no GPIO16 or GPIO17: for such a board, set board.kind = "esp32-psram"')
     _warn_of_range(hardware, pins, warn)
     return hardware
 

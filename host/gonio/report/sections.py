@@ -94,7 +94,7 @@ def alternatives(plan: Plan) -> list[TextTable]:
 
 
 def pin_name(hardware: Hardware, pin: int) -> str:
-    return f"GPIO{pin}" if hardware.board == "esp32" else f"GP{pin}"
+    return f"GPIO{pin}" if hardware.board.startswith("esp32") else f"GP{pin}"
 
 
 def detector_inputs(hardware: Hardware) -> list[tuple[str, str]]:

@@ -56,5 +56,10 @@ class Hardware:
     line_hz: float
     """Where the quadrature line has its stated phase; 0 if that phase does not follow frequency."""
 
+    @property
+    def uses_psram_pins(self) -> bool:
+        """An ESP32 gives these two to its PSRAM, if it has any."""
+        return bool({16, 17} & {*self.switch_a.pins, *self.switch_b.pins, *self.detector_pins, self.strobe_pin})
+
     def quadrature_deg(self, frequency_hz: float) -> float:
         return self.curve.quadrature_deg * (frequency_hz / self.line_hz if self.line_hz else 1)

@@ -1,17 +1,18 @@
 """A virtual board: the firmware's own files on MicroPython, behind a pty (docs/virtual-board.md)."""
 
-import os
 import queue
 import random
 import select
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -20,19 +21,26 @@ from gonio.errors import BoardError, GonioError
 from gonio.link.registry import announce
 from gonio.tables.stored import StoredTables
 from gonio.virtual.interpreter import Interpreter, find_interpreter
+from gonio.virtual.repl import Repl
 from gonio.virtual.scene import Faults, Source, describe_bench
 from gonio.virtual.storage import prepare_flash
 from gonio_core.layout import NO_PIN
 
-if os.name != "posix":
-    raise GonioError("a virtual board needs a pty, which Windows lacks; run it under WSL")
-
-from gonio.virtual.processor import Processor
-from gonio.virtual.repl import Repl
-from gonio.virtual.usb import UsbPort
+if TYPE_CHECKING:
+    from gonio.virtual.processor import Processor
 
 _TICK_S = 0.01
 _INTERRUPT_PATIENCE_S = 1.0
+
+
+def is_possible() -> bool:
+    """A virtual board needs a pty, and so modules that Windows lacks. They are imported only once it starts."""
+    try:
+        import_module("gonio.virtual.processor")
+        import_module("gonio.virtual.usb")
+    except ImportError:
+        return False
+    return sys.platform != "win32"
 
 
 class VirtualBoard:
@@ -54,6 +62,8 @@ class VirtualBoard:
         seed: int | None = None,
         interpreter: Interpreter | None = None,
     ) -> None:
+        if not is_possible():
+            raise GonioError("a virtual board needs a pty, which Windows lacks; run it under WSL")
         if (replay_rad is not None or source.sweep_deg) and tables.hardware.strobe_pin == NO_PIN:
             raise GonioError("a replay or a sweep moves on at each strobe, and these tables have no board.strobe_pin")
         if link and link.exists() and not link.is_symlink():
@@ -72,6 +82,8 @@ class VirtualBoard:
         self._interrupted_at: float | None = None
 
     def __enter__(self) -> Self:
+        from gonio.virtual.usb import UsbPort
+
         with ExitStack() as cleanup:
             folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="gonio-board-")))
             self._setup: dict[str, Any] = {"replay": None}
@@ -122,7 +134,7 @@ class VirtualBoard:
             self.wait(0)
 
     @property
-    def _powered(self) -> Processor:
+    def _powered(self) -> "Processor":
         assert self._processor
         return self._processor
 
@@ -132,6 +144,8 @@ class VirtualBoard:
         self._processor = self._interrupted_at = None
 
     def _restart(self) -> None:
+        from gonio.virtual.processor import Processor
+
         self._power_off()
         setup = self._setup | describe_bench(self._tables, self.source, self.faults)
         self._processor = Processor(self.interpreter, setup | {"seed": self._seeds.getrandbits(30)})

@@ -20,6 +20,8 @@ class Source:
     present: bool = True
     sweep_deg: float = 0.0
     """Fix number `seq` sees azimuth az_deg + seq · sweep_deg."""
+    pulse_ms: tuple[float, float] | None = None
+    """How long it is on, and its period."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ def describe_bench(tables: StoredTables, source: Source, faults: Faults) -> dict
     named = [*faults.dead, *(faults.swapped or ())]
     if any(not 0 <= antenna < array.antennas for antenna in named) or len(faults.cables_m) > array.antennas:
         raise GonioError(f"this array has only antennas 0 to {array.antennas - 1}")
+    if source.pulse_ms and not 0 < source.pulse_ms[0] <= source.pulse_ms[1]:
+        raise GonioError("a pulse is ON_MS,PERIOD_MS, and must be no longer than its period")
     wiring = asdict(hardware) | asdict(hardware.curve)
     wiring |= {
         "positions_m": array.positions_m.tolist(),

@@ -1,7 +1,7 @@
 """Writes `judge`: the confidence and validity of what `solve` left in the work buffer."""
 
 from ..fixed import CONFIDENCE_ONE, rows
-from .text import HALF_DOT, alias_projection, load_signed, outside
+from .text import HALF_DOT, alias_projection, load_signed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,8 +46,9 @@ def _rival_odds(code: "Sums") -> None:
 def _alias_odds(code: "Sums") -> None:
     """So near the cell's edge that the far side is as likely."""
     code.add(1, *[f"f{axis} = {load_signed(code.slots.estimates + axis)}" for axis in range(code.axes)])
-    for normal, edge in zip(rows(code.fields["alias_normals"], code.axes), code.fields["alias_edges"]):
-        code.add(1, alias_projection(normal), f"if {outside('dot', edge)}:", "\todds += 65536")
+    for alias, normal in enumerate(rows(code.fields["alias_normals"], code.axes)):
+        edge = f"work[{code.slots.alias_edges + alias}]"
+        code.add(1, alias_projection(normal), f"if dot > {edge} or 0 - dot > {edge}:", "\todds += 65536")
 
 
 def _field_of_view(code: "Sums") -> None:

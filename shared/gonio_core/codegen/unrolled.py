@@ -29,7 +29,8 @@ class UnrolledSums(Sums):
     def take_step(self, depth: int) -> None:
         count = self.residuals
         self.add(depth, *[f"r{row} -= turn * {table_entry(count + row)}" for row in range(count)])
-        self.add(depth, f"if {' or '.join([outside(f'r{row}', self.reach) for row in range(count)])}:")
+        too_far = " or ".join([outside(f"r{row}", self.reach) for row in range(count)])
+        self.add(depth, f"if {too_far}:")
         self.add(depth + 1, "moved = 0", *[f"r{row} += turn * {table_entry(count + row)}" for row in range(count)])
 
     def store_residuals(self) -> None:

@@ -54,6 +54,7 @@ def _source(tables: Tables, options: Namespace) -> Source:
         options.frequency,
         not options.no_signal,
         options.sweep or 0.0,
+        options.pulse,
     )
 
 

@@ -78,10 +78,10 @@ def _known_sources(board: Board, options: Namespace) -> Iterator[KnownSource]:
     if options.az is not None:
         if has_elevation and options.el is None:
             raise GonioError("this array needs --el as well as --az")
-        yield KnownSource(options.az, options.el or 0.0, capture(board, options.fixes))
+        yield KnownSource(options.az, options.el or 0.0, capture(board, options.fixes, None, options.wait))
         return
     note(
-        "Stand a steady source in a known direction, far from the array and from anything that reflects.\n"
+        "Stand a source, steady or pulsed, in a known direction, far from the array and from anything that reflects.\n"
         f"Type its azimuth{' and elevation' * has_elevation} in degrees, and its frequency if that is not "
         f"{format_hertz(board.status.frequency_hz)}.\nRepeat for more directions; an empty line ends."
     )
@@ -91,7 +91,7 @@ def _known_sources(board: Board, options: Namespace) -> Iterator[KnownSource]:
             return
         try:
             az_deg, el_deg, frequency_hz = known_source(line, has_elevation)
-            yield KnownSource(az_deg, el_deg, capture(board, options.fixes, frequency_hz))
+            yield KnownSource(az_deg, el_deg, capture(board, options.fixes, frequency_hz, options.wait))
             note("  measured")
         except (ArgumentTypeError, GonioError) as error:
             if isinstance(error, LinkLost) or not sys.stdin.isatty():

@@ -9,6 +9,7 @@ from gonio.arrays import circular_mean_rad, unit_vectors, wrap_rad
 from gonio.bench.capture import Capture, capture
 from gonio.bench.front_end import diagnose
 from gonio.bench.self_test import self_test
+from gonio.bench.settling import settling_finding
 from gonio.errors import BoardError, GonioError
 from gonio.link.board import Board
 from gonio.report.sections import TextTable
@@ -23,7 +24,8 @@ def run(options: Namespace) -> None:
             raise GonioError("a known direction needs both --az and --el")
         direction = None if options.az is None else unit_vectors(options.az, options.el or 0.0)
         findings = list(self_test(board, expected))
-        readings = capture(board)
+        readings = capture(board, wait_s=options.wait)
+        findings.append(settling_finding(board, readings))
     findings += diagnose(tables, readings, direction)
     print(aligned(_volts_table(tables, readings)) + "\n")
     rows: list[tuple[str, ...]] = [(one.verdict, one.subject, one.text) for one in findings]

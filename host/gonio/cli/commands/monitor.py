@@ -5,50 +5,76 @@ import time
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from itertools import islice
 
 from gonio.api import load
 from gonio.cli.messages import note, warn
 from gonio.errors import GonioError
-from gonio.files.recording import Recorder, embedded_tables
+from gonio.files.recording import embedded_tables
 from gonio.link.board import Settings
 from gonio.link.stream import Stream
+from gonio.monitor.blocks import Bursts, Counted
 from gonio.monitor.follow import follow
+from gonio.monitor.record import Recordings
 from gonio.monitor.replay import Replay
 from gonio.monitor.rows import RowWriter
 from gonio.monitor.state import FixSource, LiveState
-from gonio.monitor.station import Sighting, Station
+from gonio.monitor.station import Sighting, Station, usual_name
 
 _REDRAW_S = 0.1
 
 
 def run(options: Namespace) -> None:
-    station = Station(options.station, options.heading, options.mount == "upright", options.position, options.range_km)
+    name = "gonio" if options.station is None else options.station
+    upright = options.mount == "upright"
+    station = Station(name, options.heading, upright, options.position, options.range_km, options.callsign)
     if options.format in ("aprs", "kraken"):
         station.require_position(f"--format {options.format}")
     if options.heading is None and (options.format == "aprs" or options.position):
         warn("no --heading is given, so the station is taken to face north")
     is_live = options.format is None and sys.stdout.isatty()
     source = _replay(options, is_live) if options.replay else _board(options)
+    if options.station is None:
+        station = replace(station, name=usual_name(source.identity, options.position))
     array = source.tables.array
     station.require_suits(array.axes)
-    state = LiveState(source, station)
+    _warn_of_mirror(options, station, array.axes)
+    state = LiveState(source, station, options.hold)
     with suppress(KeyboardInterrupt), ExitStack() as cleanup:
         if options.web:
             from gonio.monitor.web import serve
 
             note(f"The live page is at {cleanup.enter_context(serve(state, *options.web))}")
-        recorder = cleanup.enter_context(closing(Recorder(options.record, source.tables))) if options.record else None
-        events = cleanup.enter_context(closing(follow(state, options.average, recorder)))
+        if not (options.replay or source.tables.offsets.range_hz[1]):
+            warn("this board is not calibrated, so unequal cables give wrong bearings; run `gonio calibrate --port`")
+        recordings = None
+        if options.record:
+            recordings = cleanup.enter_context(closing(Recordings(options.record, source.tables, warn)))
+        blocks = Bursts() if options.bursts else Counted(options.average)
+        events: Iterator[Sighting | None] = cleanup.enter_context(closing(follow(state, blocks, recordings)))
+        if options.valid_only:
+            events = (sighting if sighting and sighting.fix.valid else None for sighting in events)
         if is_live:
             _show(state, events, options.count)
             return
         raw_pairs = array.pairs if options.raw else ()
-        writer = RowWriter(sys.stdout, options.format or "csv", station, array.axes, options.average > 1, raw_pairs)
+        is_joined = options.bursts or options.average > 1
+        writer = RowWriter(sys.stdout, options.format or "csv", station, array.axes, is_joined, raw_pairs)
         for sighting in islice(filter(None, events), options.count):
             writer.write(sighting)
         if state.lost:
             warn(f"{state.lost:,} fixes were lost on the way")
+
+
+def _warn_of_mirror(options: Namespace, station: Station, axes: int) -> None:
+    carriers = [f"--format {options.format}"] * (options.format in ("agrelo", "aprs", "kraken"))
+    carriers += ["doa.xml", "DOA_value.html"] * bool(options.web and options.position)
+    if carriers and station.has_mirror(axes):
+        warn(
+            f"this array cannot tell front from back, and {' and '.join(carriers)} cannot carry the mirror bearing: "
+            "a source behind it is drawn in front"
+        )
 
 
 def _board(options: Namespace) -> FixSource:
@@ -73,12 +99,12 @@ def _show(state: LiveState, events: Iterator[Sighting | None], count: int | None
 
     from gonio.monitor.terminal import live_view
 
-    shown, drawn_at = 0, 0.0
-    with Live(live_view(state.snapshot()), auto_refresh=False) as live:
+    shown, drawn_at, encoding = 0, 0.0, sys.stdout.encoding
+    with Live(live_view(state.snapshot(), encoding), auto_refresh=False) as live:
         for sighting in events:
             shown += sighting is not None
             if shown == count or time.monotonic() - drawn_at > _REDRAW_S:
-                live.update(live_view(state.snapshot()), refresh=True)
+                live.update(live_view(state.snapshot(), encoding), refresh=True)
                 drawn_at = time.monotonic()
             if shown == count:
                 return

@@ -32,7 +32,7 @@ def run(options: Namespace) -> None:
         if hertz is not None and axes < 3:
             too_high += int((np.broadcast_to(hertz, len(bearings)) > solver.highest_hz).sum())
     if too_high:
-        design = format_hertz(tables.frequency_hz)
-        warn(f"above the design's {design} bearings are ambiguous, which voids {too_high:,} of the {count:,} rows")
+        highest = format_hertz(float(f"{solver.highest_hz:.4g}"))
+        warn(f"above {highest} this array's bearings are ambiguous, which voids {too_high:,} of the {count:,} rows")
     if not solved:
         raise DataError(f"no row of {options.phases} could be used")

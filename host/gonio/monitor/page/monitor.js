@@ -71,6 +71,7 @@ function drawBearing(bearing, headingDeg) {
     ? `or ${degrees(bearing.mirror_deg)} (dashed): this array cannot tell front from back` : "";
   byId("elevation-row").hidden = !isSky;
   byId("elevation").textContent = bearing && isSky ? degrees(bearing.elevation_deg) : "–";
+  byId("age").textContent = bearing ? `${bearing.age_s.toFixed(1)} s` : "–";
   byId("confidence").textContent = bearing ? `${(100 * bearing.confidence).toFixed(1)}%` : "–";
 }
 
@@ -130,6 +131,8 @@ function draw(state) {
   byId("frequency").textContent = state.frequency;
   byId("rate").textContent = state.rate_hz.toFixed(0);
   byId("valid").textContent = `${(100 * state.valid_share).toFixed(0)}%`;
+  byId("meter").value = state.level_percent ?? 0;
+  byId("level").textContent = state.level_percent === null ? "–" : `${state.level_percent}%`;
   byId("lost").textContent = state.lost.toLocaleString("en");
   setPill("signal", state.signal.includes("signal") ? state.signal : `signal: ${state.signal}`, state.signal === "no signal" ? "bad" : state.signal);
   setPill("link", `${state.link}: ${state.source}`, state.link === "reconnecting" ? "bad" : "good");
@@ -143,7 +146,7 @@ async function poll(last) {
   try {
     state = await (await fetch("state.json", { signal: AbortSignal.timeout(3000) })).json();
   } catch {
-    if (last) draw({ ...last, signal: "waiting", bearing: null, residuals: [], rate_hz: 0, valid_share: 0 });
+    if (last) draw({ ...last, signal: "waiting", bearing: null, level_percent: null, residuals: [], rate_hz: 0, valid_share: 0 });
     setPill("link", "the monitor has stopped", "bad");
   }
   if (state) draw(state);

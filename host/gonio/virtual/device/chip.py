@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 
 _TICKS_PERIOD = 1 << 30
 _CONVERSION_US = 2
-_ADC_PINS = {"pico": range(26, 30), "pico2": range(26, 30), "esp32": range(32, 40)}
+_ADC_PINS = {"pico": range(26, 30), "pico2": range(26, 30), "esp32-c3": range(5)}
+_ADC_PINS.update({"esp32": range(32, 40), "esp32-psram": range(32, 40)})
+_ADC_PINS.update({"esp32-s2": range(1, 11), "esp32-s3": range(1, 11)})
 _WIDE_CODES = (512, 1536, 2560, 3584)
 
 
@@ -39,7 +41,7 @@ def machine_module(radio: Radio, replay: "Replay | None") -> "Any":
         IN, OUT = 0, 1
 
         def __init__(self, number: int, mode: int = -1, pull: int = -1, value: int = 0) -> None:
-            if not 0 <= number < (40 if board == "esp32" else 30):
+            if not 0 <= number < (49 if board.startswith("esp32") else 30):
                 raise ValueError("invalid pin")
             self.number, self._drives, self._level, self._rises = number, mode == self.OUT, 0, 0
             self.value(value)
@@ -87,23 +89,27 @@ def machine_module(radio: Radio, replay: "Replay | None") -> "Any":
     def reset() -> None:
         raise Reset
 
-    adc = Esp32Adc if board == "esp32" else PicoAdc
+    adc = Esp32Adc if board.startswith("esp32") else PicoAdc
     return as_module({"Pin": Pin, "ADC": adc, "reset": reset, "soft_reset": reset})
 
 
 def time_module(radio: Radio, wait_ms: "Callable[[int], None]") -> "Any":
-    """Settling happens on the radio's own clock; ticks are real, and wrap as a board's do."""
-    now_us = getattr(time, "ticks_us", None) or (lambda: getattr(time, "monotonic_ns")() // 1000)  # noqa: B009
-    started_us = now_us() - radio.faults["first_tick_us"]
+    """Time is the radio's own clock, which settling and conversions advance. Its ticks wrap as a board's do.
+
+    The physics is slower than a board, so that clock catches up with real time whenever the firmware reads it.
+    """
+    real_us = getattr(time, "ticks_us", None) or (lambda: getattr(time, "monotonic_ns")() // 1000)  # noqa: B009
+    started_us, first_tick_us = real_us(), radio.faults["first_tick_us"]
 
     def sleep_us(microseconds: float) -> None:
         radio.now_us += microseconds
         if microseconds >= 100:
-            wait_ms(max(round(microseconds / 1000), 1))
+            wait_ms(max(int(radio.now_us - (real_us() - started_us) + 999) // 1000, 0))
 
-    def ticks_us() -> int:
-        wait_ms(0)
-        return int((now_us() - started_us) % _TICKS_PERIOD)
+    def now_us() -> int:
+        wait_ms(1 if radio.is_silent() else 0)  # a board that listens to silence need not keep a core busy
+        radio.catch_up(real_us() - started_us)
+        return int(radio.now_us + first_tick_us)
 
     half = _TICKS_PERIOD // 2
     return as_module(
@@ -112,8 +118,8 @@ def time_module(radio: Radio, wait_ms: "Callable[[int], None]") -> "Any":
             "sleep": lambda seconds: sleep_us(seconds * 1e6),
             "sleep_ms": lambda milliseconds: sleep_us(milliseconds * 1000),
             "sleep_us": sleep_us,
-            "ticks_us": ticks_us,
-            "ticks_ms": lambda: (now_us() - started_us) // 1000 % _TICKS_PERIOD,
+            "ticks_us": lambda: now_us() % _TICKS_PERIOD,
+            "ticks_ms": lambda: now_us() // 1000 % _TICKS_PERIOD,
             "ticks_add": lambda ticks, delta: (ticks + delta) % _TICKS_PERIOD,
             "ticks_diff": lambda later, earlier: (later - earlier + half) % _TICKS_PERIOD - half,
         }

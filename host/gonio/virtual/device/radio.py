@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _CABLE_SPEED_M_S = 0.66 * 299792458
 _FAINTEST = 1e-3  # 60 dB down, the detector sees its own noise
+_PAUSE_US = 400  # about what a Pico spends between two captures
 
 
 def gauss() -> float:
@@ -73,6 +74,19 @@ class Radio:
         if self._source["sweep_deg"]:
             self._waves = self._arriving_waves()
 
+    def is_silent(self) -> bool:
+        pulse_ms = self._source["pulse_ms"]
+        return not self._source["present"] or bool(pulse_ms and self.now_us / 1000 % pulse_ms[1] >= pulse_ms[0])
+
+    def catch_up(self, real_us: float) -> None:
+        """With real time; but through a pulse, and into it, no faster than a board would go."""
+        pulse_ms, target_us = self._source["pulse_ms"], real_us
+        if pulse_ms:
+            to_next_us = 1000 * pulse_ms[1] - self.now_us % (1000 * pulse_ms[1])
+            lead_us = to_next_us - _PAUSE_US if self.is_silent() else 0
+            target_us = min(real_us, self.now_us + max(lead_us, 0) + _PAUSE_US * (0.5 + random.random()))
+        self.now_us = max(self.now_us, target_us)
+
     def set_pin(self, pin: int, level: int) -> None:
         self._levels[pin] = level
         for switch in self._switches:
@@ -133,6 +147,8 @@ class Radio:
 
     def _at_detector(self) -> "tuple[float, float]":
         """Switch B's phase minus switch A's, and the strength of their product."""
+        if self.is_silent():
+            return 0.0, 0.0
         on_a, on_b = self._switches[0].antenna, self._switches[1].antenna
         sign = 1 if (on_a, on_b) in self._pairs else -1
         pair = self._pairs.get((on_a, on_b) if sign > 0 else (on_b, on_a))
@@ -143,7 +159,7 @@ class Radio:
         faults = self.faults
         leak = 10 ** (-faults["isolation_db"] / 20) if faults["isolation_db"] else 0.0
         a, b = [switch.output(self._waves, leak, faults["settling_us"], self.now_us) for switch in self._switches]
-        if not self._source["present"] or min(abs(a), abs(b)) < _FAINTEST:
+        if min(abs(a), abs(b)) < _FAINTEST:
             return 0.0, 0.0
         product = b * complex(a.real, -a.imag)
         phase = math.atan2(product.imag, product.real) + math.radians(faults["bias_deg"])

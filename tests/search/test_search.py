@@ -1,0 +1,138 @@
+import math
+import os
+import random
+import re
+import tomllib
+
+import numpy as np
+import pytest
+
+import gonio
+from benchmarks.search import KNOWN_OPTIMA
+from brute_force import best_variance
+
+UNIT_M = 0.125
+
+
+def spec(antennas, pairs, size, noise_deg=10, units=None, receiver=None, **search):
+    units = units or [UNIT_M] * len(size)
+    size_m = [side * unit for side, unit in zip(size, units, strict=True)]
+    return {
+        "signal": {"frequency_hz": 1e9},
+        "receiver": {"phase_noise_deg": noise_deg} | (receiver or {}),
+        "search": {"antennas": antennas, "pairs": pairs, "max_size_m": size_m, "unit_m": units} | search,
+    }
+
+
+def design(values, **options):
+    return gonio.design(values, **{"workers": 1, "warn": lambda _: None} | options).as_dict()
+
+
+def trace(found):
+    return np.trace(np.linalg.inv(np.transpose(found["K"]) @ found["K"]))
+
+
+@pytest.mark.parametrize(("antennas", "pairs", "size", "noise_deg", "optimum"), KNOWN_OPTIMA)
+def test_every_known_optimum_is_proved(antennas, pairs, size, noise_deg, optimum):
+    found = design(spec(antennas, pairs, size, noise_deg))
+    assert found["optimal"] and found["outlier_rate"] <= 1e-3
+    assert trace(found) == pytest.approx(optimum, rel=1e-6)
+
+
+def random_case(seed):
+    rng, axes = random.Random(seed), (1, 1, 2, 2, 3)[seed % 5]
+    while True:
+        antennas, pairs, bias = rng.randint(3, 4), rng.randint(2, 4), rng.random() < 0.4
+        switch, simultaneous = rng.choice(["any", "any", "banks", "reference"]), rng.random() < 0.35
+        most = {"any": math.comb(antennas, 2), "banks": antennas**2 // 4, "reference": antennas - 1}[switch]
+        fits = axes + bias <= pairs <= min(most, antennas - 1 if simultaneous else 9) and antennas > axes
+        if fits and (switch != "reference" or pairs == most):
+            size = [rng.randint(*((4, 8), (1, 3), (1, 1))[axes - 1]) for _ in range(axes)]
+            units = [rng.choice([0.125, 0.1]) for _ in size]
+            limits = rng.choice([0, 0, 0.13, 0.2]), rng.choice([8, 14, 20]), rng.choice([1e-4, 1e-3, 2e-2])
+            return antennas, pairs, size, units, *limits, switch, simultaneous, bias
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("GONIO_BRUTE_FORCE_CASES", 80))))
+def test_the_search_agrees_with_a_naive_brute_force(seed, monkeypatch):
+    monkeypatch.setattr("gonio.search.run._SCOUT_ROUNDS", 0)  # so that luck cannot hide an unsound bound
+    monkeypatch.setattr("gonio.planning.searched.relaxations", lambda _: [])
+    antennas, pairs, size, units, spacing, noise_deg, rate, switch, simultaneous, bias = case = random_case(seed)
+    receiver = {"switch": switch, "mode": "simultaneous" if simultaneous else "sequential", "cancel_bias": bias}
+    values = spec(antennas, pairs, size, noise_deg, units, receiver, min_spacing_m=spacing, max_outlier_rate=rate)
+    expected = best_variance(*case)
+    if expected is None:
+        with pytest.raises(gonio.SpecError, match="no array meets"):
+            design(values)
+        return
+    found = design(values)
+    assert found["optimal"]
+    assert sum(
+        axis["variance_rad2"] / unit**2 for axis, unit in zip(found["axes"], units, strict=True)
+    ) == pytest.approx(expected)
+    positions = np.array(found["positions_m"])
+    assert (np.linalg.norm(positions[:, None] - positions, axis=2) + np.eye(antennas) >= spacing - 1e-9).all()
+
+
+def test_workers_and_a_cluster_give_the_same_answer():
+    from distributed import LocalCluster
+
+    def leaders(**options):
+        found = design(spec(5, 5, (70,)), **options)
+        assert found["optimal"]
+        return [(one["positions_m"], one["pairs"]) for one in (found, *found["runners_up"])]
+
+    alone = leaders()
+    assert leaders(workers=3) == alone
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        assert leaders(cluster=cluster.scheduler_address) == alone
+
+
+def test_runners_up_are_distinct_and_the_trade_runs_one_way():
+    found = design(spec(4, 4, (100,)))
+    sigmas = [one["sigma_deg"] for one in (found, *found["runners_up"])]
+    assert len(sigmas) == 5 and (np.diff(sigmas) > 0).all()
+    assert all(one["outlier_rate"] <= one["max_outlier_rate"] for one in found["trade"])
+    assert len(found["trade"]) == 5 and (np.diff([one["sigma_deg"] for one in found["trade"]]) < 0).all()
+
+
+def test_a_spent_budget_gives_a_good_array_that_is_not_called_optimal():
+    warnings = []
+    found = design(spec(5, 6, (9, 9), 12), time_budget_s=0, warn=warnings.append)
+    assert not found["optimal"] and found["outlier_rate"] <= 1e-3
+    assert trace(found) < 1.5 * 0.0290309  # the optimum that tools/bench_search.py proves
+    assert any("best array so far" in warning for warning in warnings)
+
+
+def test_ctrl_c_keeps_the_best_so_far():
+    def press_ctrl_c(share):
+        assert 0 <= share <= 1
+        raise KeyboardInterrupt
+
+    found = design(spec(5, 6, (9, 9), 12), progress=press_ctrl_c, workers=2)
+    assert not found["optimal"] and found["outlier_rate"] <= 1e-3
+
+
+@pytest.mark.parametrize(
+    ("values", "key"),
+    [
+        (spec(3, 3, (20,), 40), "phase_noise_deg"),
+        (spec(3, 3, (20,), 25, min_spacing_m=0.5), "max_outlier_rate"),
+        (spec(4, 4, (6,), min_spacing_m=0.5), "max_size_m"),
+        (spec(4, 4, (6,), min_spacing_m=0.5), "min_spacing_m"),
+        (spec(2, 1, (30,), min_spacing_m=1), "min_spacing_m"),
+    ],
+)
+def test_an_impossible_spec_names_a_change_that_works(values, key):
+    with pytest.raises(gonio.SpecError, match="no array meets") as refusal:
+        design(values)
+    offer = re.search(rf"{key} to (\[.*?\]|[\d.e-]+)", str(refusal.value))[1]
+    section = "receiver" if key == "phase_noise_deg" else "search"
+    assert design(values | {section: values[section] | tomllib.loads(f"{key} = {offer}")})["optimal"]
+
+
+def test_the_default_unit_leaves_a_guard_at_the_edge_of_the_field():
+    values = {"signal": {"frequency_hz": 18e9, "max_angle_deg": 60}, "receiver": {"phase_noise_deg": 10}}
+    found = design(values | {"search": {"antennas": 4, "pairs": 4, "max_size_m": [0.4], "min_spacing_m": 0.03}})
+    assert found["unit_m"] == pytest.approx([0.0092], abs=5e-5)
+    assert np.diff(np.ravel(found["positions_m"])).min() >= 0.03

@@ -1,0 +1,1 @@
+"""The interpreters and chips that the firmware is tried on."""
