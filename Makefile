@@ -12,7 +12,7 @@ setup: $(READY)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[sim,report,cluster,dev]"
+	$(BIN)/pip install --quiet --editable ".[sim,report,iq,cluster,dev]"
 	$(BIN)/python -c "import matplotlib.font_manager"
 	touch $@
 

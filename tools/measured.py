@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import gonio
-from gonio.arrays import Bools, Floats, angle_between_deg, unit_vectors
+from gonio.numerics import Bools, Floats, angle_between_deg, unit_vectors
 
 DATA = Path(os.environ.get("GONIO_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
 ABSENT = "the measured data sets are not here; GONIO_DATA names their folder"

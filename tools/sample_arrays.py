@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import gonio
-from gonio.arrays import Floats
+from gonio.numerics import Floats
 
 FREQUENCY_HZ = 1e9
 WAVELENGTH_M = 299_792_458 / FREQUENCY_HZ

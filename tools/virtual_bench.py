@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 import gonio
-from gonio.arrays import angle_between_deg, unit_vectors
 from gonio.bench.calibration import KnownSource, fit_bench
 from gonio.bench.capture import capture
 from gonio.link.board import Board, Settings
 from gonio.link.flash import update_tables
+from gonio.numerics import angle_between_deg, unit_vectors
 from gonio.virtual.board import VirtualBoard
 from gonio.virtual.scene import Faults, Source
 

@@ -55,8 +55,8 @@ def build(tables_path: str, port: Port) -> "Finder":
     fields, crc_and_size = _read(tables_path)
     unload("gonio_core.blob", "gonio_core.records")
     kernel = Kernel(fields)
-    for name in ("Q", "P", "plane_mu", "steps", "step_normals", "step_odds"):
-        del fields[name]
+    for name in ("Q", "P", "plane_mu", "steps", "step_normals", "step_odds", "search_weights"):
+        fields.pop(name, None)
     from .assemble import assemble
 
     finder = assemble(fields, kernel, port, crc_and_size)

@@ -7,6 +7,7 @@ from .layout import (
     CRC_BYTES,
     ESSENTIAL,
     FORMAT_VERSION,
+    GRID_FORMAT_VERSION,
     HEADER_BYTES,
     MAGIC,
     MAX_BOARD_PAIRS,
@@ -14,7 +15,15 @@ from .layout import (
     BlobError,
 )
 from .native import load
-from .records import ARRAY_RECORDS, RECORDS, SIZE_LETTERS
+from .records import (
+    ARRAY_RECORDS,
+    BOARD_RECORDS,
+    GRID_BOARD_RECORDS,
+    GRID_RECORDS,
+    RECORDS,
+    SEARCH_RECORDS,
+    SIZE_LETTERS,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -55,7 +64,7 @@ def parse(data: bytes, compact: bool = False) -> "Fields":
         elif flags & ESSENTIAL:
             raise BlobError(f"too new: record {record_id} needs a later gonio")
         at += size
-    _check_shapes(fields)
+    _check_shapes(fields, data[4] <= GRID_FORMAT_VERSION or "Q" in fields)
     return fields
 
 
@@ -73,17 +82,22 @@ def _check_envelope(data: bytes) -> None:
         raise BlobError("damaged: its CRC does not match")
 
 
-def _check_shapes(fields: "Fields") -> None:
+def _check_shapes(fields: "Fields", has_grid: bool) -> None:
     if len(fields.get("sizes", ())) != len(SIZE_LETTERS):
         raise BlobError("damaged: it has no sizes")
     sizes = dict(zip(SIZE_LETTERS, fields["sizes"]))
     sizes["E"] = sizes["R"] + 1
     if not (1 <= sizes["D"] <= 3 and sizes["D"] + sizes["R"] <= sizes["M"]):
         raise BlobError("damaged: its sizes are impossible")
-    for _, name, _, shape in RECORDS if sizes["M"] <= MAX_BOARD_PAIRS else ARRAY_RECORDS:
+    needed = ARRAY_RECORDS + GRID_RECORDS * has_grid
+    if sizes["M"] <= MAX_BOARD_PAIRS:
+        has_search = not has_grid or "search_numbers" in fields
+        needed += BOARD_RECORDS + GRID_BOARD_RECORDS * has_grid + SEARCH_RECORDS * has_search
+    for _, name, _, _ in needed:
         if name not in fields:
             raise BlobError(f"damaged: record {name} is missing")
-        if shape != "*":
+    for _, name, _, shape in RECORDS:
+        if name in fields and shape != "*":
             count = 1
             for letter in shape:
                 count *= sizes[letter] if letter in sizes else int(letter)

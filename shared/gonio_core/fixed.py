@@ -1,5 +1,7 @@
 """The kernel's number formats, and where each number sits in its work buffer."""
 
+from .layout import RESIDUALS
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .blob import Fields
@@ -65,6 +67,6 @@ def residual_rows(fields: "Fields") -> "list[list[int]]":
 
 def split_weights(fields: "Fields", axis: int) -> "tuple[list[int], list[int]]":
     """The residuals' weights as high · 1024 + low, so that each product fits 32 bits."""
-    weights = rows(fields["weights"], fields["sizes"][3] + 1)[axis][1:]
+    weights = rows(fields["weights"], fields["sizes"][RESIDUALS] + 1)[axis][1:]
     high = [(weight + 512) >> 10 for weight in weights]
     return high, [weight - (part << 10) for weight, part in zip(weights, high)]

@@ -1,7 +1,8 @@
 """The envelope of tables.bin, its limits, and the names that it stores as numbers (docs/blob.md)."""
 
 MAGIC = b"GNIO"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+GRID_FORMAT_VERSION = 1  # tables with a grid and a cone are still written as this
 HEADER_BYTES = 12
 RECORD_HEADER_BYTES = 8
 CRC_BYTES = 4
@@ -18,3 +19,8 @@ WIRINGS = ("any", "banks", "reference")
 
 class BlobError(ValueError):
     """The bytes are not tables that this release can use."""
+
+
+# Places in the `sizes` and `thresholds` records.
+ANTENNAS, PAIRS, AXES, RESIDUALS, STEPS, ALIASES = range(6)
+PACKING, GATE, REACH, LEAST_CONFIDENCE = range(4)

@@ -45,17 +45,46 @@ class _Module:
     pass
 
 
-def load(name: str) -> "Any":
-    """Imports a module that has viper functions."""
+def source_of(name: str, constants: str = "") -> str:
+    """A module's text. Viper folds only a file's own `const`s, so their import is replaced by their module's text."""
+    package, _, leaf = name.rpartition(".")
+    with open(sys.modules[package].__file__[: -len("__init__.py")] + leaf + ".py") as stream:  # type: ignore[index]
+        source = stream.read()
+    start = source.find(f"from {constants} import ")
+    if start < 0:
+        return source
+    end = source.index("\n", start)
+    if source[end - 1] == "(":
+        end = source.index(")", end) + 1
+    names = source[start:end].replace(",", " ").split()
+    lines = [line for line in source_of(constants).split("\n") if line.partition(" = const(")[0] in names]
+    return source[:start] + "\n".join(lines) + source[end:]
+
+
+def load(name: str, constants: str = "") -> "Any":
+    """Imports a module that has viper functions. `constants` names the module that it takes `const`s from."""
+    if name in sys.modules:
+        return sys.modules[name]
+    if not (constants and sys.implementation.name == "micropython"):
+        try:
+            __import__(name)
+            return sys.modules[name]
+        except SyntaxError:  # the decorator is unknown without a native emitter
+            pass
+    scope: dict[str, Any] = {"const": const}
     try:
-        __import__(name)
-    except SyntaxError:  # the decorator is unknown without a native emitter
-        package, _, leaf = name.rpartition(".")
-        with open(sys.modules[package].__file__[: -len("__init__.py")] + leaf + ".py") as stream:  # type: ignore[index]
-            source = stream.read()
-        scope: dict[str, Any] = {}
-        exec(source.replace(VIPER, ""), scope)
-        sys.modules[name] = module = _Module()  # type: ignore[assignment]
-        for member, value in scope.items():
-            setattr(module, member, value)
-    return sys.modules[name]
+        exec(source_of(name, constants), scope)
+    except SyntaxError:
+        exec(source_of(name, constants).replace(VIPER, ""), scope)
+    sys.modules[name] = module = _Module()  # type: ignore[assignment]
+    for member, value in scope.items():
+        setattr(module, member, value)
+    return module
+
+
+def has_emitter() -> bool:
+    try:
+        exec(VIPER + "def probe(): pass", {})
+    except (SyntaxError, NameError):
+        return False
+    return True

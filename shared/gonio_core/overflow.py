@@ -12,6 +12,7 @@ from .fixed import (
     spare_bits,
     split_weights,
 )
+from .layout import REACH
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def nearest_plane_reach(plane_mu: "tuple[int, ...]", residuals: int) -> int:
 def find_overflow(fields: "Fields") -> "str | None":
     """The name of a quantity that could overflow, or None."""
     _, _, axes, residuals, steps, aliases = fields["sizes"]
-    reach = fields["thresholds"][2]
+    reach = fields["thresholds"][REACH]
     if not nearest_plane_reach(fields["plane_mu"], residuals) <= reach < _HEADROOM:
         return "residuals"
     if steps > MAX_STEPS or aliases > 7:

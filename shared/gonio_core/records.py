@@ -12,13 +12,7 @@ ARRAY_RECORDS = (
     (5, "phase_noise_deg", "d", "1"),
     (6, "receiver", "B", "3"),
     (7, "positions_m", "d", "ND"),
-    (8, "lattice_m", "d", "DD"),
     (9, "pairs", "B", "M2"),
-    (10, "K", "i", "MD"),
-    (11, "Q", "h", "DEM"),
-    (12, "P", "b", "DEE"),
-    (13, "weights", "i", "DE"),
-    (14, "steps", "h", "SR"),
     (15, "outlier_rate", "d", "1"),
     (16, "offsets", "H", "M"),
     (17, "offset_slopes", "i", "M"),
@@ -27,16 +21,6 @@ ARRAY_RECORDS = (
 
 # Present when the array has few enough pairs for a board.
 BOARD_RECORDS = (
-    (32, "plane_mu", "h", "RR"),
-    (33, "plane_gains", "H", "R"),
-    (34, "thresholds", "i", "4"),
-    (35, "step_normals", "h", "SR"),
-    (36, "step_odds", "H", "S2"),
-    (37, "aliases", "h", "AD"),
-    (38, "alias_normals", "h", "AD"),
-    (39, "alias_edges", "i", "A"),
-    (40, "scale", "i", "DD"),
-    (41, "field", "i", "D2"),
     (48, "board", "B", "1"),
     (49, "switch_a_pins", "B", "*"),
     (50, "switch_b_pins", "B", "*"),
@@ -51,4 +35,42 @@ BOARD_RECORDS = (
     (59, "line_millihz", "Q", "1"),
 )
 
-RECORDS = ARRAY_RECORDS + BOARD_RECORDS
+# Format 1 has these and, for a board, the next.
+GRID_RECORDS = (
+    (8, "lattice_m", "d", "DD"),
+    (10, "K", "i", "MD"),
+    (11, "Q", "h", "DEM"),
+    (12, "P", "b", "DEE"),
+    (13, "weights", "i", "DE"),
+    (14, "steps", "h", "SR"),
+)
+GRID_BOARD_RECORDS = (
+    (32, "plane_mu", "h", "RR"),
+    (33, "plane_gains", "H", "R"),
+    (34, "thresholds", "i", "4"),
+    (35, "step_normals", "h", "SR"),
+    (36, "step_odds", "H", "S2"),
+    (37, "aliases", "h", "AD"),
+    (38, "alias_normals", "h", "AD"),
+    (39, "alias_edges", "i", "A"),
+    (40, "scale", "i", "DD"),
+    (41, "field", "i", "D2"),
+)
+# Present where the spec gives them. A reader of format 1 may pass over these and the next.
+OPTIONAL_RECORDS = (
+    (19, "elevation_deg", "d", "2"),
+    (20, "frequency_known", "B", "1"),
+    (21, "lowest_frequency_hz", "d", "1"),
+    (22, "echo_db", "d", "1"),
+    (23, "off_axis_m", "d", "*"),
+)
+# A board needs these in format 2.
+SEARCH_RECORDS = (
+    (64, "search_numbers", "i", "*"),
+    (65, "search_combinations", "h", "*"),
+    (66, "search_mu", "h", "*"),
+    (67, "search_sigmas", "i", "*"),
+    (68, "search_weights", "i", "*"),
+    (69, "search_shifts", "B", "*"),
+)
+RECORDS = ARRAY_RECORDS + GRID_RECORDS + GRID_BOARD_RECORDS + BOARD_RECORDS + OPTIONAL_RECORDS + SEARCH_RECORDS

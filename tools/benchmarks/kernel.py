@@ -7,8 +7,8 @@ import numpy as np
 
 import gonio
 from emulators.cortex_m0 import CortexM0
-from gonio.arrays import Floats, Ints
 from gonio.estimate.fixed_engine import FixedEngine, phase_words
+from gonio.numerics import Floats, Ints
 from gonio_core.codegen import write_kernel
 from sample_arrays import LINE, PLANE, phases_of, random_cosines, tables_of
 
@@ -19,7 +19,8 @@ def instruction_counts(tables: gonio.Tables, phases_rad: Floats) -> Ints:
     """(rows, 2): for phases to direction cosines, and for the confidence after them."""
     engine = FixedEngine(tables)
     kernel = engine.kernel
-    stages = [CortexM0(source, kernel.steps) for source in write_kernel(tables.fields)[1]]
+    assert kernel.grid
+    stages = [CortexM0(source, kernel.grid.steps) for source in write_kernel(tables.fields)[1]]
     work, counts = array("i", kernel.work), []
     for words in phase_words(phases_rad).tolist():
         work[: kernel.pairs] = array("i", words)

@@ -9,7 +9,7 @@ from pyargus.directionEstimation import DOA_Bartlett
 from threadpoolctl import threadpool_limits
 
 import gonio
-from gonio.arrays import TAU, Floats, wrap_rad
+from gonio.numerics import TAU, Floats, wrap_rad
 from sample_arrays import LINE, PLANE, UNIT_M, WAVELENGTH_M, phases_of, random_cosines, tables_of
 
 ROWS = 1_000_000

@@ -18,7 +18,7 @@ from unittest import mock
 import numpy as np
 
 import gonio
-from gonio.arrays import Floats
+from gonio.numerics import Floats
 from gonio.virtual.scene import Faults, Source, describe_bench
 from gonio.virtual.usb import UsbPort
 

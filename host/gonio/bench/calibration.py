@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gonio.api import Tables
-from gonio.arrays import Floats, circular_mean_rad, unit_vectors, wrap_deg
 from gonio.bench.capture import Capture
 from gonio.bench.detector_model import decode
 from gonio.errors import DataError
 from gonio.estimate.calibration import OffsetFit, fit_offsets
+from gonio.numerics import Floats, circular_mean_rad, unit_vectors, wrap_deg
+from gonio.solvable import Tables
 from gonio.tables.hardware import CENTRE_RANGE_V, QUADRATURE_RANGE_DEG, SPAN_RANGE_V, DetectorCurve
 
 _ROUNDS = 8

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gonio.arrays import Floats
 from gonio.link.board import Board, LinkLost, Settings
 from gonio.link.fix import Fix
+from gonio.numerics import Floats
 
 USUAL_FIXES = 300
 LEAST_FIXES = 10

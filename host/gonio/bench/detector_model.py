@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gonio.arrays import Bools, Floats, wrap_deg
+from gonio.numerics import Bools, Floats, wrap_deg
 from gonio.tables.hardware import DetectorCurve, Hardware
 
 _IQ_RADIUS_SIGMA = 0.05  # loose, because antennas differ in gain

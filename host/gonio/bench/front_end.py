@@ -5,13 +5,13 @@ from itertools import combinations
 
 import numpy as np
 
-from gonio.api import Tables
-from gonio.arrays import TAU, Bools, Floats, circular_mean_rad
 from gonio.bench.capture import LEAST_FIXES, Capture
 from gonio.bench.finding import Finding
 from gonio.estimate.residuals import residuals_rad
 from gonio.lattice.pairs import walk
+from gonio.numerics import TAU, Bools, Floats, circular_mean_rad
 from gonio.report.sections import detector_inputs
+from gonio.solvable import Tables
 from gonio.tables.hardware import adc_inputs
 
 _PICO_RAILS_V = (0.005, 3.25)

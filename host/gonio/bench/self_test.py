@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gonio.api import Tables
-from gonio.arrays import TAU
 from gonio.bench.finding import Finding
 from gonio.estimate.fixed_engine import FixedEngine, phase_words
 from gonio.link.board import Board, Settings
+from gonio.numerics import TAU
+from gonio.solvable import Tables
 from gonio.tables.quantise import millihertz
 from gonio.units import format_hertz
 from gonio_core import VERSION, frames

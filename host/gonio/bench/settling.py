@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gonio.arrays import Floats, circular_mean_rad, wrap_rad
 from gonio.bench.capture import LEAST_FIXES, Capture, heard_fixes
 from gonio.bench.finding import Finding
 from gonio.link.board import Board, Settings
+from gonio.numerics import Floats, circular_mean_rad, wrap_rad
 from gonio_core.frames import MAX_SETTLE_US
 
 _TRIALS_US = (5000, 2000, 1000, 500, 200, 100, 50, 20, 10, 5, 2, 0)

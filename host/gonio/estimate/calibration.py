@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gonio.arrays import TAU, Floats, circular_mean_rad, wrap_rad
 from gonio.errors import DataError
+from gonio.numerics import TAU, Floats, circular_mean_rad, wrap_rad
 from gonio.tables.stored import Offsets, StoredTables
 
 MAX_DELAY_TURNS = 200  # cables may differ by this many wavelengths

@@ -1,91 +1,84 @@
-"""The batch solver. Rows go through in blocks that fit the cache, with one quantity per contiguous line.
+"""The batch solver. A quick pass settles the clear rows, and the rest get a search of every wrap."""
 
-A quick pass takes plain rounding for the wrap. The few rows where a rival comes close go through again.
-"""
+from typing import Protocol
 
 import numpy as np
 
-from gonio.arrays import TAU, Bools, Floats, Ints
-from gonio.estimate.bearings import Bearings, fill_angles
-from gonio.estimate.unwrapping import CarefulUnwrapper, QuickUnwrapper, Unwrapper
+from gonio.estimate.angles import fill_angles
+from gonio.estimate.bearings import Bearings
+from gonio.estimate.grid_pass import GridPass
+from gonio.estimate.step_pass import StepPass
 from gonio.lattice.closest import MAX_COMPLETE_RANK
-from gonio.tables.model import LEAST_CONFIDENCE
+from gonio.numerics import TAU, Bools, Floats, Ints
 from gonio.tables.stored import StoredTables
+from gonio.tables.wraps import LEAST_CONFIDENCE
 
-_BLOCK_VALUES = 400_000
+_SEARCHED_VALUES = 4_000_000  # the most that a block's branches may hold
+_MOST_STEPPED_RANK = 9
+
+
+class QuickPass(Protocol):
+    combinations: Ints
+    block_rows: int
+
+    def solve(self, turns: Floats, stretch: Floats | float, out: Bearings) -> Bools:
+        """From (combinations, rows), which it may overwrite. Returns the rows that it leaves in doubt."""
 
 
 class FloatEngine:
     def __init__(self, tables: StoredTables) -> None:
         self._model = model = tables.model
-        self._axes = model.array.axes
-        rows = np.vstack([model.coarse, model.kernel])
-        self._combine = rows / TAU
-        self._offsets = (rows @ tables.offsets.turns)[:, None] if tables.offsets.turns.any() else None
-        self._slopes = (rows @ tables.offsets.slopes_turns)[:, None] if tables.offsets.slopes_turns.any() else None
-        self._careful = CarefulUnwrapper(model)
-        self._first: Unwrapper = QuickUnwrapper(model) if model.residuals <= MAX_COMPLETE_RANK else self._careful
-        self._oblique = model.field.oblique
-        self._block_rows = max(_BLOCK_VALUES // (len(rows) + len(model.steps)), 64)
+        self._offsets, self._is_calibrated = (
+            tables.offsets,
+            tables.offsets.turns.any() or tables.offsets.slopes_turns.any(),
+        )
+        self._quick: QuickPass | None = None
+        if model.shortcut and model.shortcut.is_exact and model.shortcut.residuals <= MAX_COMPLETE_RANK:
+            self._quick = GridPass(model, model.shortcut)
+        elif len(model.bound.covariance) <= _MOST_STEPPED_RANK:
+            self._quick = StepPass.of(model)
 
-    def solve(self, phases_rad: Floats, stretch: Floats | float) -> Bearings:
-        """`stretch` is the design frequency over the actual one: one number, or one per row."""
+    def solve(self, phases_rad: Floats, detuning: Floats | float = 0.0, scale: Floats | float = 1.0) -> Bearings:
+        """`detuning` is the frequency over the design's, less 1, and `scale` the error over the spec's.
+
+        Each is one number, or one per row.
+        """
+        out = Bearings.empty(self._model.array, len(phases_rad))
+        doubtful = np.ones(len(phases_rad), bool)
         with np.errstate(invalid="ignore", over="ignore"):
-            out, doubtful = self._solve_all(phases_rad, stretch, self._first)
-            if len(rows := np.flatnonzero(doubtful)):
-                again, _ = self._solve_all(phases_rad[rows], _part(stretch, rows), self._careful)
-                for name, column in out.columns().items():
-                    column[rows] = getattr(again, name)
+            if (quick := self._quick) and np.any(scale == 1):
+                for start in range(0, len(phases_rad), quick.block_rows):
+                    block = slice(start, start + quick.block_rows)
+                    turns = self._combine(quick.combinations, phases_rad[block], _part(detuning, block))
+                    doubtful[block] = quick.solve(turns, self._model.array.stretch(_part(detuning, block)), out[block])
+                if isinstance(scale, np.ndarray):
+                    doubtful |= scale != 1
+            left = np.flatnonzero(doubtful)
+            if len(left):
+                step = max(_SEARCHED_VALUES // (self._model.wraps.width * len(self._model.wraps.factor)), 64)
+                for rows in (left[start : start + step] for start in range(0, len(left), step)):
+                    out.put(rows, self._search(phases_rad[rows], _part(detuning, rows), _part(scale, rows)))
         return out
 
-    def _solve_all(self, phases_rad: Floats, stretch: Floats | float, unwrapper: Unwrapper) -> tuple[Bearings, Bools]:
-        out, doubtful = Bearings.empty(self._axes, len(phases_rad)), np.zeros(len(phases_rad), bool)
-        for start in range(0, len(phases_rad), self._block_rows):
-            rows = slice(start, start + self._block_rows)
-            doubtful[rows] = self._solve_block(phases_rad[rows], _part(stretch, rows), unwrapper, out[rows])
-        return out, doubtful
+    def _combine(self, combinations: Ints, phases_rad: Floats, detuning: Floats | float) -> Floats:
+        turns = (combinations / TAU) @ phases_rad.T
+        if self._is_calibrated:
+            offsets = self._offsets
+            turns -= (combinations @ offsets.turns)[:, None] + (combinations @ offsets.slopes_turns)[:, None] * detuning
+        return np.asarray(turns)
 
-    def _solve_block(self, phases_rad: Floats, stretch: Floats | float, unwrapper: Unwrapper, out: Bearings) -> Bools:
-        model = self._model
-        turns = self._combine @ phases_rad.T
-        if self._slopes is not None:
-            turns -= self._slopes * (1 / stretch - 1)
-        if self._offsets is not None:
-            turns -= self._offsets
-        estimates, unwrapped = turns[: self._axes], turns[self._axes :]
-        unwrapped -= np.rint(unwrapped)
-        wrap = unwrapper.unwrap(unwrapped.astype(np.float32))
-        estimates += wrap.corrections
-        estimates -= np.rint(estimates)
-        if self._oblique:
-            outside = np.flatnonzero(np.abs(model.field.alias_normals @ estimates).max(axis=0) > 0.5)
-            estimates[:, outside] = model.field.central(estimates[:, outside].T).T
-        odds = wrap.rival_odds
-        odds += 1
-        for normal, edge in zip(model.field.alias_normals, model.alias_edges, strict=True):
-            if edge < 0.5:
-                odds += np.abs(estimates[0] if self._axes == 1 else normal @ estimates) > edge
-        cosines = np.multiply(estimates, model.scale, out=estimates) if self._axes == 1 else model.scale @ estimates
-        if self._axes < 3 and (isinstance(stretch, np.ndarray) or stretch != 1):
-            cosines *= stretch
-        confidence = np.divide(self._in_field(cosines, stretch).astype(np.float32), odds, out=odds)
-        out.confidence[:] = confidence
-        np.logical_and(confidence >= LEAST_CONFIDENCE, wrap.chi_squared <= model.gate, out=out.valid)
-        fill_angles(model, cosines, stretch, out)
-        return wrap.doubtful
-
-    def _in_field(self, cosines: Floats, stretch: Floats | float) -> Bools:
-        model = self._model
-        margins = np.minimum(model.margins[:, None] * (stretch if self._axes < 3 else 1), 2)
-        within: Bools = np.abs(cosines) <= model.field.edge_cosines[:, None] + margins
-        if self._axes == 1:
-            return within.ravel()
-        radius, widest = np.einsum("ar,ar->r", cosines, cosines), margins.max(axis=0)
-        inside: Bools = within.all(axis=0) & (radius <= (1 + widest) ** 2)
-        if self._axes == 3:
-            inside &= radius >= np.minimum(widest, 0.5) ** 2
-        return inside
+    def _search(self, phases_rad: Floats, detuning: Floats | float, scale: Floats | float) -> Bearings:
+        wraps, rows = self._model.wraps, len(phases_rad)
+        turns = self._combine(wraps.combinations, phases_rad, detuning).T
+        is_known = np.asarray(np.isfinite(turns).all(axis=1))
+        stretches, scales = np.broadcast_to(self._model.array.stretch(detuning), rows), np.broadcast_to(scale, rows)
+        choice = wraps.choose(np.where(is_known[:, None], turns - np.rint(turns), 0), stretches, scales)
+        out = Bearings.empty(self._model.array, rows)
+        out.confidence[:] = np.where(is_known, choice.confidence, np.nan)
+        out.valid[:] = (out.confidence >= LEAST_CONFIDENCE) & (choice.misfit <= wraps.gate)
+        fill_angles(self._model, np.where(is_known, choice.cosines, np.nan), stretches, scales, out)
+        return out
 
 
-def _part(stretch: Floats | float, rows: slice | Ints) -> Floats | float:
-    return stretch[rows] if isinstance(stretch, np.ndarray) else stretch
+def _part(values: Floats | float, rows: slice | Ints) -> Floats | float:
+    return values[rows] if isinstance(values, np.ndarray) else values

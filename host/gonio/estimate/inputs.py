@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gonio.arrays import Floats
 from gonio.errors import DataError
+from gonio.numerics import Floats
 from gonio.tables.array import Array
 
 

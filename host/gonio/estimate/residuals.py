@@ -1,6 +1,6 @@
 """What a direction leaves unexplained in each pair's phase."""
 
-from gonio.arrays import TAU, Floats, circular_mean_rad, wrap_rad
+from gonio.numerics import TAU, Floats, circular_mean_rad, wrap_rad
 from gonio.tables.array import Array
 
 

@@ -35,6 +35,6 @@ def csv_block(bearings: Bearings) -> str:
     columns = bearings.columns()
     columns["az_deg"] = np.where(bearings.az_deg < -179.999995, 180, bearings.az_deg)
     values = np.column_stack(list(columns.values()))
-    values[~np.isfinite(bearings.ux), :-1] = np.nan
+    values[np.ix_(~np.isfinite(bearings.ux), np.array(list(columns)) != "valid")] = np.nan
     line = ",".join(f"%.{decimals(name)}f" for name in columns) + "\n"
     return (line * len(values) % tuple(values.ravel().tolist())).replace("nan", "")

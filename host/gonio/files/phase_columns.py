@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gonio.arrays import Floats
 from gonio.errors import DataError, Warn
+from gonio.numerics import Floats
 from gonio.tables.array import Array
 
 PHASE_NAME = re.compile(r"(?:phase_(\d+)|pair_(\d+)_(\d+))(?:_(deg|rad)(?:s|rees?|ians?)?)?")

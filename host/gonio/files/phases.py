@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from gonio.arrays import TAU, Bools, Floats
 from gonio.errors import DataError, Warn
-from gonio.estimate.bearings import Bearings
+from gonio.estimate.bearings import Bearings, allow_for_averaging
 from gonio.estimate.inputs import pair_phases_rad
 from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quantity
 from gonio.files.recording import FACTS, is_recording
 from gonio.files.table import Table
 from gonio.files.text import Lines, open_binary
-from gonio.tables.array import Array
+from gonio.numerics import TAU, Bools, Floats
+from gonio.tables.array import Array, Receiver
 
 MAX_HELD_ROWS = 1_000_000
 _WANTED = "phase_N_deg or pair_I_J_deg columns"
@@ -43,13 +43,13 @@ class PhaseRows:
         """The phases, with NaN also in the rows that were recorded with no signal."""
         return self.phases_rad if self.signal is None else np.where(self.signal[:, None], self.phases_rad, np.nan)
 
-    def squelch(self, bearings: Bearings) -> None:
+    def squelch(self, bearings: Bearings, receiver: Receiver) -> None:
         """Voids the bearings of the rows that were recorded with no signal, and allows for the board's averaging."""
         if self.signal is not None:
             bearings.valid &= self.signal
             bearings.confidence *= self.signal
         if self.board_average is not None:
-            bearings.sigma_deg /= np.sqrt(np.maximum(self.board_average, 1))
+            allow_for_averaging(bearings, receiver, np.fmax(self.board_average, 1))
 
 
 def stream_phases(
@@ -92,7 +92,7 @@ def _from_table(
     where = f"{table.name} line {table.header_line}"
     phases = find_phase_columns(table.names, array, antennas, where, warn)
     extras: dict[str, tuple[int, float]] = {}
-    if (array.axes < 3 or known) and (found := find_quantity(table.names, "frequency", where)):
+    if found := find_quantity(table.names, "frequency", where):
         extras["frequency_hz"] = found
     for stem in ("true_az", "true_el") if known else ():
         if found := find_quantity(table.names, stem, where):

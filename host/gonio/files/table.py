@@ -9,10 +9,10 @@ from itertools import chain
 
 import numpy as np
 
-from gonio.arrays import Floats
 from gonio.errors import DataError, Warn
 from gonio.files.numbers import AmbiguousNumber, decimal_mark, parse_number
 from gonio.files.text import MAX_LINE_CHARS, Lines
+from gonio.numerics import Floats
 
 MAX_TITLE_LINES = 2000
 _MOST_WARNINGS = 20
@@ -35,11 +35,16 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 class Table:
-    """Finds the header: the first line with a name that `is_key` accepts."""
+    """Finds the header: the first line with a name that `is_key` accepts. If `strict`, a bad row is an error."""
 
-    def __init__(self, lines: Lines, is_key: Callable[[str], object], wanted: str, warn: Warn) -> None:
+    def __init__(
+        self, lines: Lines, is_key: Callable[[str], object], wanted: str, warn: Warn, strict: bool = False
+    ) -> None:
         self.name, self._lines, self._warn = lines.name, lines, warn
         self.preamble: list[str] = []
+        self.labels: set[int] = set()
+        """Columns that may hold a name such as A3, which stands for its number, or any other text."""
+        self._strict = strict
         self.complete_lines_only = False
         self._warnings = 0
         self._mark: str | None = None
@@ -164,10 +169,15 @@ class Table:
                     "marks decimals or thousands; save the file with decimal points"
                 ) from None
             except ValueError:
+                if column in self.labels:
+                    out[at] = float(match[1]) if (match := re.fullmatch(r"\D*(\d{1,9})", cell)) else np.nan
+                    continue
                 self._complain(number, f"{name} is {cell[:40]!r}, not a number" if cell else f"{name} is empty")
                 return
 
     def _complain(self, number: int, cause: str) -> None:
+        if self._strict:
+            raise DataError(f"{self.name} line {number} cannot be used: {cause}")
         self._warnings += 1
         if self._warnings <= _MOST_WARNINGS:
             self._warn(f"{self.name} line {number} cannot be used: {cause}")

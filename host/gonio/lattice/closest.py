@@ -5,10 +5,11 @@
 
 import numpy as np
 
-from gonio.arrays import Floats, Ints
+from gonio.numerics import Floats, Ints
 
 MAX_COMPLETE_RANK = 7  # up to here, all of the at most 2ⁿ - 1 relevant pairs are found
 _TIE = 1e-9
+_WIDEST_REACH = 8
 
 
 def lengths_squared(factor: Floats, points: Floats | Ints) -> Floats:
@@ -23,43 +24,47 @@ def nearest_plane(factor: Floats, points: Floats) -> Floats:
     return reduced
 
 
-def points_within(factor: Floats, points: Floats, radii_squared: Floats, width: int) -> tuple[Ints, Floats]:
-    """Every point + integer vector inside that point's radius, as (index of the point, result).
+def points_within(
+    factor: Floats, points: Floats, radii_squared: Floats, width: int, shares: Floats | None = None
+) -> tuple[Ints, Floats]:
+    """Every point + integer vector inside that point's radius, as (index of the point, result), sorted by point.
 
-    A breadth-first sphere search. It is exact while no point has over `width` live
-    branches, and keeps the shortest ones past that.
+    A breadth-first sphere search (Fincke and Pohst, Math. Comp. 44, 1985). Because the factor is triangular, each
+    coordinate from the last to the first adds one square to the length, so a branch ends once it has spent its radius.
+    It is exact while no point has over `width` live branches, and keeps the shortest ones past that.
+    `shares` gives, per coordinate, how much of the squared radius may be spent by then.
     """
     owners: Ints = np.arange(len(points))
     found, spent = points.copy(), np.zeros(len(points))
     for row in range(len(factor) - 1, -1, -1):
         diagonal = factor[row, row]
-        centre = found[:, row:] @ (factor[row, row:] / diagonal)
-        reach = np.minimum(np.sqrt(np.maximum(radii_squared[owners] - spent, 0)) / diagonal, 8)
-        lowest = np.ceil(-centre - reach)
-        counts = np.maximum(np.floor(-centre + reach) - lowest + 1, 0).astype(np.int64)
-        parents = np.repeat(np.arange(len(found)), counts)
-        shifts = lowest[parents] + np.arange(len(parents)) - (np.cumsum(counts) - counts)[parents]
-        owners, spent = owners[parents], spent[parents] + ((centre[parents] + shifts) * diagonal) ** 2
+        centres = found[:, row:] @ (factor[row, row:] / diagonal)
+        left = radii_squared[owners] * (1 if shares is None else shares[row]) - spent
+        parents, shifts = _whole_numbers_near(-centres, np.sqrt(np.maximum(left, 0)) / diagonal)
+        owners, spent = owners[parents], spent[parents] + ((centres[parents] + shifts) * diagonal) ** 2
         if len(owners) and np.bincount(owners).max() > width:
-            order = np.lexsort((spent, owners))
-            order = order[np.arange(len(order)) - np.searchsorted(owners, owners[order]) < width]
-            owners, spent, parents, shifts = owners[order], spent[order], parents[order], shifts[order]
-        found = found[parents]
+            kept = _shortest_of_each(owners, spent, width)
+            owners, spent, parents, shifts = owners[kept], spent[kept], parents[kept], shifts[kept]
+        found = found.take(parents, axis=0)
         found[:, row] += shifts
     return owners, found
 
 
-def sphere_search(factor: Floats, points: Floats, width: int = 64) -> Floats:
-    """Each point less its closest lattice point."""
-    best = nearest_plane(factor, points)
-    radii = lengths_squared(factor, best) * (1 - _TIE)
-    doubtful = np.flatnonzero(radii > np.diag(factor).min() ** 2 / 4)
-    for start in range(0, len(doubtful), 512):
-        rows = doubtful[start : start + 512]
-        owners, found = points_within(factor, best[rows], radii[rows], width)
-        longest_first = np.argsort(-lengths_squared(factor, found))
-        best[rows[owners[longest_first]]] = found[longest_first]
-    return best
+def _whole_numbers_near(centres: Floats, reaches: Floats) -> tuple[Ints, Floats]:
+    """Each whole number within reach of a centre, as (index of the centre, number)."""
+    reaches = np.minimum(reaches, _WIDEST_REACH)
+    lowest = np.ceil(centres - reaches)
+    counts = np.maximum(np.floor(centres + reaches) - lowest + 1, 0).astype(np.int64)
+    parents = np.repeat(np.arange(len(centres)), counts)
+    firsts = np.cumsum(counts) - counts
+    return parents, (lowest - firsts)[parents] + np.arange(len(parents))
+
+
+def _shortest_of_each(owners: Ints, lengths: Floats, most: int) -> Ints:
+    """Indices, for owners that are sorted."""
+    order = np.argsort(owners + lengths / (2 * lengths.max() + 1))
+    places = np.arange(len(order)) - np.searchsorted(owners, owners)
+    return order[places < most]
 
 
 def relevant_vectors(factor: Floats) -> Ints:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gonio.arrays import Floats, Ints
 from gonio.errors import SpecError
 from gonio.lattice.closest import lengths_squared, relevant_vectors
-from gonio.lattice.integer import left_inverse_and_kernel, lll, triangular
+from gonio.lattice.integer import left_inverse_and_null_rows, lll, triangular
+from gonio.numerics import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -69,27 +69,27 @@ def derive_axis(
     return AxisTables(q, p, covariance, unscaled / unscaled.sum(), float(1 / unscaled.sum()))
 
 
-def residual_factor(kernel: Ints, shape: Floats) -> Floats:
+def residual_factor(null_rows: Ints, shape: Floats) -> Floats:
     """Upper-triangular T with TᵀT = (N·shape·Nᵀ)⁻¹, the metric of the residuals."""
-    if not len(kernel):
+    if not len(null_rows):
         return np.zeros((0, 0))
-    return triangular(np.linalg.pinv(kernel @ np.linalg.cholesky(shape), rtol=0).T)
+    return triangular(np.linalg.pinv(null_rows @ np.linalg.cholesky(shape), rtol=0).T)
 
 
 def closest_point_rows(K: Ints, shape: Floats, cancel_bias: bool) -> tuple[Ints, Ints] | None:
     """(a, N): a short row per axis with a·K = I, and reduced rows with N·K = 0. None if K has no tables."""
-    found = left_inverse_and_kernel(with_bias(K, cancel_bias))
+    found = left_inverse_and_null_rows(with_bias(K, cancel_bias))
     if found is None:
         return None
-    coarse, kernel = found[0][: K.shape[1]], found[1]
-    if len(kernel):
+    coarse, null_rows = found[0][: K.shape[1]], found[1]
+    if len(null_rows):
         root = np.linalg.cholesky(shape)
         # Short rows first, to condition the inverse; then the basis that suits rounding.
-        kernel = lll(kernel @ root)[0] @ kernel
-        kernel = lll(residual_factor(kernel, shape).T)[1].T @ kernel
-        along = np.linalg.lstsq((kernel @ root).T, (coarse @ root).T)[0].T
-        coarse = coarse - np.rint(along).astype(np.int64) @ kernel
-    return coarse, kernel
+        null_rows = lll(null_rows @ root)[0] @ null_rows
+        null_rows = lll(residual_factor(null_rows, shape).T)[1].T @ null_rows
+        along = np.linalg.lstsq((null_rows @ root).T, (coarse @ root).T)[0].T
+        coarse = coarse - np.rint(along).astype(np.int64) @ null_rows
+    return coarse, null_rows
 
 
 def closest_point_p(rows: int) -> Ints:

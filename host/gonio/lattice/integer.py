@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gonio.arrays import Floats, Ints
+from gonio.numerics import Floats, Ints
 
 
 def echelon(matrix: Ints) -> tuple[Ints, Ints, int]:
@@ -31,7 +31,7 @@ def echelon(matrix: Ints) -> tuple[Ints, Ints, int]:
     return work[:, :width], work[:, width:], rank
 
 
-def left_inverse_and_kernel(matrix: Ints) -> tuple[Ints, Ints] | None:
+def left_inverse_and_null_rows(matrix: Ints) -> tuple[Ints, Ints] | None:
     """(a, N) with a·matrix = I and N a basis of the integer rows that annul it; None if a does not exist."""
     triangle, transform, rank = echelon(matrix)
     width = matrix.shape[1]

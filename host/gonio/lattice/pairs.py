@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gonio.arrays import Floats, Ints, Pair
+from gonio.numerics import Floats, Ints, Pair
 
 
 def incidence(pairs: Sequence[Pair] | Ints, antennas: int) -> Ints:
@@ -39,8 +39,8 @@ def counted_pairs(pairs: Sequence[Pair], antennas: int, simultaneous: bool) -> l
     return walk(pairs, antennas)[2] if simultaneous else list(range(len(pairs)))
 
 
-def noise_shape(pairs: Sequence[Pair] | Ints, antennas: int, simultaneous: bool) -> Floats:
-    """R/σ², shaped (..., pairs, pairs)."""
+def noise_shape(pairs: Sequence[Pair] | Ints, antennas: int, simultaneous: bool, echo_share: float = 0.0) -> Floats:
+    """R/σ², shaped (..., pairs, pairs). An echo adds `echo_share` times σ² to a pair, as an error of each antenna."""
     matrix = incidence(pairs, antennas)
     product = matrix @ np.swapaxes(matrix, -1, -2) / 2
-    return np.asarray(product if simultaneous else np.broadcast_to(np.eye(matrix.shape[-2]), product.shape))
+    return np.asarray((product if simultaneous else np.eye(matrix.shape[-2])) + echo_share * product)

@@ -5,14 +5,19 @@ from functools import cache
 
 import numpy as np
 
-from gonio.arrays import Floats
+from gonio.numerics import Floats
 
 _erfc = np.frompyfunc(math.erfc, 1, 1)
+_WORTH_SCIPY = 2000  # values; its import takes longer than fewer do
 
 
 def gaussian_tail(sigmas: Floats) -> Floats:
     """The chance that a standard normal value exceeds each entry."""
-    return np.asarray(_erfc(sigmas / math.sqrt(2)), dtype=float) / 2
+    if np.size(sigmas) < _WORTH_SCIPY:
+        return np.asarray(_erfc(sigmas / math.sqrt(2)), dtype=float) / 2
+    from scipy.special import ndtr
+
+    return np.asarray(ndtr(-sigmas))
 
 
 def union_bound(lengths_sigmas: Floats) -> float:
@@ -20,21 +25,9 @@ def union_bound(lengths_sigmas: Floats) -> float:
     return float(2 * gaussian_tail(lengths_sigmas / 2).sum())
 
 
-def chi_squared_tail(value: float, freedom: int) -> float:
-    half = value / 2
-    odd = freedom % 2
-    total = math.erfc(math.sqrt(half)) if odd else 0.0
-    for term in range(freedom // 2):
-        power = term + odd / 2
-        total += math.exp(power * math.log(half) - half - math.lgamma(power + 1))
-    return total
-
-
 @cache
 def chi_squared_limit(tail: float, freedom: int) -> float:
     """The value that χ² exceeds with this chance."""
-    low, high = 0.0, 4000.0
-    for _ in range(60):
-        middle = (low + high) / 2
-        low, high = (middle, high) if chi_squared_tail(middle, freedom) > tail else (low, middle)
-    return high
+    from scipy.special import chdtri
+
+    return float(chdtri(freedom, tail))

@@ -7,11 +7,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
 from typing import Self
 
-from gonio.api import Tables
 from gonio.errors import BoardError, DataError
 from gonio.link.fix import Fix, fix_from_frame, lost_between
 from gonio.link.frames import Frame, FrameReader
 from gonio.link.ports import close_port, find_port, open_port
+from gonio.solvable import Tables
 from gonio_core import frames
 
 _REPLY_S = 1.0

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gonio.arrays import TAU, Floats, unit_vectors
-from gonio.estimate.bearings import Bearings, fill_angles
+from gonio.estimate.angles import angles_of
 from gonio.link.frames import Frame
+from gonio.numerics import TAU, Floats, unit_vectors
 from gonio.tables.hardware import VOLT
 from gonio.tables.model import Model
 from gonio_core import frames
@@ -46,6 +46,9 @@ class Fix:
     onset: bool = False
     """Whether the board heard silence just before this signal."""
     board_average: int = 1
+    az_sigma_deg: float | None = None
+    el_sigma_deg: float | None = None
+    noise_deg: float | None = None
 
     @property
     def direction(self) -> Floats:
@@ -61,11 +64,11 @@ def lost_between(last_seq: int, seq: int) -> int:
 
 def fix_from_frame(frame: Frame, model: Model, tuned_hz: float, average: int, unix_time_s: float, lost: int) -> Fix:
     fields = frame.fields
-    angles = Bearings.empty(fields.axes, 1)
+    array, receiver = model.array, model.array.receiver
     cosines = np.array(fields.cosines)[:, None] / 2**COSINE_BITS
-    fill_angles(model, cosines, model.array.signal.frequency_hz / tuned_hz, angles)
+    stretch = array.stretch(tuned_hz / array.signal.frequency_hz - 1)
+    angles = angles_of(model, cosines, stretch, receiver.error_scale(receiver.phase_noise_deg / average**0.5))
     values: dict[str, Any] = {"frequency_hz": tuned_hz} | next(angles.rows())
-    values["sigma_deg"] /= average**0.5
     values |= {"confidence": fields.confidence / CONFIDENCE_ONE, "valid": bool(fields.flags & frames.VALID)}
     if fields.flags & frames.RAW and len(fields.raw) == len(model.array.pairs):
         raw = np.array(fields.raw)

@@ -13,11 +13,11 @@ from typing import Any
 from mpremote.transport_serial import SerialTransport
 
 import gonio_core
-from gonio.api import FileName, Tables, as_tables
 from gonio.errors import BoardError, DataError, GonioError, Warn, python_warning
 from gonio.estimate.fixed_engine import FixedEngine
 from gonio.link.board import Board, Status
 from gonio.link.ports import BAUD, close_port, find_port, open_port
+from gonio.solvable import FileName, Tables, as_tables
 from gonio.tables.hardware import Hardware
 from gonio_core.layout import MAX_BOARD_BYTES
 

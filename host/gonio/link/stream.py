@@ -6,11 +6,11 @@ from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 
-from gonio.api import Tables
 from gonio.errors import BoardError, Warn, python_warning
 from gonio.link.board import Board, LinkLost, Settings
 from gonio.link.fix import Fix
 from gonio.link.ports import port_with_serial_number, usb_serial_number
+from gonio.solvable import Tables
 
 _POLL_S = 0.2
 _SILENCE_S = 4.0  # a board sends its status every second

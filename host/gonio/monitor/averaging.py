@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gonio.arrays import angle_between_deg
 from gonio.link.fix import Fix
+from gonio.numerics import angle_between_deg
 
 _LEAST_SHARE = 0.25  # of the fixes that had a signal
 

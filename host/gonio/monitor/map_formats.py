@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from gonio.arrays import Floats
 from gonio.monitor.station import Sighting, Station
+from gonio.numerics import Floats
 
 _APRS_BEAMS_DEG = (240, 120, 64, 32, 16, 8, 4, 2, 1)
 _KM_PER_MILE = 1.609344

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gonio.api import Tables
 from gonio.errors import Warn
 from gonio.files.phases import PhaseRows, stream_phases
 from gonio.link.fix import Fix, lost_between
+from gonio.solvable import Tables
 
 _USUAL_PERIOD_S = 0.01  # for a file with no times
 _LONGEST_PAUSE_S = 2.0
@@ -61,7 +61,7 @@ class Replay:
     def _solve(self, rows: PhaseRows) -> Iterator[dict[str, Any]]:
         tables = self.tables
         bearings = tables.solve(rows.phases_rad, rows.frequency_hz, "fixed" if tables.fits_board else "float")
-        rows.squelch(bearings)
+        rows.squelch(bearings, tables.array.receiver)
         for index, values in enumerate(bearings.rows()):
             tuned_hz = _given(rows.frequency_hz, index, tables.frequency_hz)
             signal = bool(_given(rows.signal, index, math.isfinite(values["ux"])))

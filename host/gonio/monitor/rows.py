@@ -5,21 +5,24 @@ import math
 from collections.abc import Sequence
 from typing import Any, TextIO
 
-from gonio.arrays import Pair
-from gonio.estimate.bearings import column_names
+from gonio.estimate.bearings import LATER_COLUMNS, column_names
 from gonio.files.bearing_rows import csv_row, rounded
 from gonio.monitor.map_formats import agrelo, aprs, kraken
 from gonio.monitor.station import Sighting, Station
+from gonio.numerics import Pair
+from gonio.tables.array import Array
 
 _MAP_FORMATS = {"agrelo": agrelo, "aprs": aprs, "kraken": kraken}
 
 
 class RowWriter:
     def __init__(
-        self, output: TextIO, form: str, station: Station, axes: int, averaging: bool, raw_pairs: Sequence[Pair]
+        self, output: TextIO, form: str, station: Station, array: Array, averaging: bool, raw_pairs: Sequence[Pair]
     ) -> None:
         self._output, self._form, self._station = output, form, station
-        self._names = ("seq", "time_s", "unix_time_s", *column_names(axes), "signal", "lost")
+        self._later_names = [name for name in column_names(array) if name in LATER_COLUMNS]
+        first_names = [name for name in column_names(array) if name not in LATER_COLUMNS]
+        self._names = ("seq", "time_s", "unix_time_s", *first_names, "signal", "lost")
         self._averaging, self._raw_pairs = averaging, raw_pairs
         self._needs_header = form == "csv"
 
@@ -49,4 +52,4 @@ class RowWriter:
             row["averaged"] = sighting.averaged
         for pair, (first, second) in enumerate(self._raw_pairs):
             row[f"pair_{first}_{second}_deg"] = None if fix.phases_rad is None else math.degrees(fix.phases_rad[pair])
-        return row
+        return row | {name: getattr(fix, name) for name in self._later_names}

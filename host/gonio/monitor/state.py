@@ -9,10 +9,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gonio.api import Tables
 from gonio.estimate.residuals import residuals_rad
 from gonio.link.fix import Fix
 from gonio.monitor.station import Sighting, Station
+from gonio.solvable import Tables
 from gonio.units import format_hertz
 
 TRACE_S = 60

@@ -69,13 +69,15 @@ class Station:
             # Seen from behind the panel, +x points left.
             bearing_deg = math.degrees(math.atan2(-x, ahead))
             elevation_deg = math.degrees(math.atan2(up, math.hypot(x, ahead)))
-        foreshortening = max(math.cos(math.radians(elevation_deg or 0.0)), 1e-6)
+        sigma_deg = fix.sigma_deg / max(math.cos(math.radians(elevation_deg or 0.0)), 1e-6)
+        if fix.az_sigma_deg is not None and not self.upright:
+            sigma_deg = fix.az_sigma_deg
         return Sighting(
             fix,
             bearing_deg % 360,
             (180 - bearing_deg) % 360 if self.has_mirror(axes) else None,
             elevation_deg,
-            min(fix.sigma_deg / foreshortening, 180.0),
+            min(sigma_deg, 180.0),
             averaged,
             averaged / block,
         )

@@ -11,8 +11,8 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from gonio.arrays import Floats, Ints
 from gonio.lattice.integer import lll
+from gonio.numerics import Floats, Ints
 
 # How far an antenna may stand off a plane: in wavelengths, and as a share of the planes' spacing.
 _TOLERANCES = ((1e-4, 0.002), (1 / 200, 0.03), (1 / 60, 0.06), (1 / 24, 0.1))
@@ -20,7 +20,7 @@ _MOST_TRIALS = 600_000
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Placement:
     lattice_m: Floats
     cells: Ints
     """(antennas, axes). Each group of joined antennas has an origin of its own."""
@@ -37,7 +37,7 @@ def _membership(groups: list[int]) -> Floats:
     return (np.array(groups)[:, None] == np.unique(groups)).astype(float)
 
 
-def place_on(lattice_m: Floats, positions_m: Floats, groups: list[int]) -> Grid:
+def place_on(lattice_m: Floats, positions_m: Floats, groups: list[int]) -> Placement:
     """The nearest points of a grid that is given."""
     units = positions_m @ np.linalg.inv(lattice_m)
     members = _membership(groups)
@@ -46,7 +46,7 @@ def place_on(lattice_m: Floats, positions_m: Floats, groups: list[int]) -> Grid:
     left = units - cells
     for group in members.T.astype(bool):
         left[group] -= np.median(left[group], axis=0)
-    return Grid(lattice_m, cells.astype(np.int64), np.linalg.norm(left @ lattice_m, axis=1))
+    return Placement(lattice_m, cells.astype(np.int64), np.linalg.norm(left @ lattice_m, axis=1))
 
 
 def tidy_basis(lattice_m: Floats) -> Ints:
@@ -58,7 +58,7 @@ def tidy_basis(lattice_m: Floats) -> Ints:
     return np.asarray(change[order] * np.where(np.diag(units[order]) < 0, -1, 1)[:, None])
 
 
-def detect_grids(positions_m: Floats, groups: list[int], wavelength_m: float, finest_m: float) -> Iterator[Grid]:
+def detect_grids(positions_m: Floats, groups: list[int], wavelength_m: float, finest_m: float) -> Iterator[Placement]:
     """The coarsest grid at each tolerance, from the tightest."""
     frame = _short_frame(positions_m, groups)
     if frame is None:
@@ -137,7 +137,7 @@ def _join(labels: list[int], first: int, second: int) -> list[int]:
     return [labels[first] if label == labels[second] else label for label in labels]
 
 
-def _fitted(positions_m: Floats, groups: list[int], cells: Ints) -> Grid:
+def _fitted(positions_m: Floats, groups: list[int], cells: Ints) -> Placement:
     axes, members = positions_m.shape[1], _membership(groups)
     lattice = np.linalg.lstsq(np.hstack([cells, members]), positions_m)[0][:axes]
     change = tidy_basis(lattice)
@@ -145,4 +145,4 @@ def _fitted(positions_m: Floats, groups: list[int], cells: Ints) -> Grid:
     lattice[np.abs(lattice) < 1e-9 * np.abs(lattice).max()] = 0
     left = positions_m - cells @ lattice
     left -= members @ np.linalg.pinv(members) @ left
-    return Grid(lattice, cells, np.linalg.norm(left, axis=1))
+    return Placement(lattice, cells, np.linalg.norm(left, axis=1))

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from gonio.arrays import Floats, Pair
 from gonio.errors import SpecError, Warn
-from gonio.files.table import Table
-from gonio.files.text import Lines, open_binary
+from gonio.numerics import Floats, Pair
+from gonio.planning.positions import read_positions
 from gonio.planning.section import Section, split_sections
+from gonio.planning.shape import axes_of
 from gonio.search.run import DEFAULT_BUDGET_S
-from gonio.tables.array import MAX_ANTENNAS, MAX_PAIRS, SPEED_OF_LIGHT_M_S, Receiver, Signal
+from gonio.tables.array import MAX_ANTENNAS, MAX_PAIRS, SPEED_OF_LIGHT_M_S, Receiver, Signal, circle_positions_m
 from gonio_core.layout import MAX_BOARD_PAIRS, WIRINGS
 
 MAX_SEARCH_ANTENNAS = 12
@@ -37,8 +37,11 @@ class SearchSpec:
 @dataclass(frozen=True, eq=False)
 class ArraySpec:
     positions_m: Floats
+    axes: int
+    """Fewer than the positions have, for an array that is nearly a line or a plane."""
     pairs: tuple[Pair, ...]
     lattice_m: Floats | None
+    is_circle: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,23 +60,55 @@ def parse_spec(values: Mapping[str, Any], folder: Path, warn: Warn) -> Spec:
         raise SpecError("a spec needs either a [search] or an [array] section, and only one of them")
     signal = sections["signal"]
     frequency_hz = round(signal.number("frequency_hz", 1, 1e15), 3)
-    receiver = _receiver(sections["receiver"], warn)
+    speed = signal.number("wave_speed_m_s", 1e-3, 1e10, SPEED_OF_LIGHT_M_S)
+    receiver = _receiver(sections["receiver"], _echo_db(signal), warn)
     layout: SearchSpec | ArraySpec
     if sections["search"].present:
         layout = _search(sections["search"], receiver, warn)
         axes = written_axes = len(layout.max_size_m)
     else:
-        layout, written_axes = _array(sections["array"], receiver, folder, warn)
-        axes = layout.positions_m.shape[1]
+        layout, written_axes = _array(sections["array"], receiver, speed / frequency_hz, folder, warn)
+        axes = layout.axes
     count = axes if len(signal.numbers("max_angle_deg", 0.01, 90, default=90)) == axes else written_axes
     angles = signal.numbers("max_angle_deg", 0.01, 90, count, 90)[:axes]
     if axes == 3 and np.square(np.sin(np.radians(angles))).sum() < 1:
         raise signal.error("max_angle_deg", "leaves no direction in view: in 3-D it limits each axis's cosine")
-    speed = signal.number("wave_speed_m_s", 1e-3, 1e10, SPEED_OF_LIGHT_M_S)
-    return Spec(Signal(frequency_hz, angles, speed), receiver, layout, sections)
+    band = _elevation_deg(signal, axes, warn)
+    is_known = axes == 3 and (signal.flag("frequency_known") or band is not None)
+    if is_known and min(angles) < 90:
+        raise signal.error("max_angle_deg", "cannot limit a 3-D array that is told the frequency; give elevation_deg")
+    lowest_hz = signal.number("lowest_frequency_hz", 1, frequency_hz) if "lowest_frequency_hz" in signal else None
+    signal.flag("frequency_known")  # a line or a plane is always told it
+    return Spec(Signal(frequency_hz, angles, speed, band, is_known, lowest_hz), receiver, layout, sections)
 
 
-def _receiver(section: Section, warn: Warn) -> Receiver:
+def _echo_db(signal: Section) -> float | None:
+    if "echo_db" not in signal:
+        return None
+    if (echo_db := signal.number("echo_db", -200, 200)) >= 0:
+        raise signal.error("echo_db", "must be negative, such as -10: an echo is weaker than its source")
+    return echo_db
+
+
+def _elevation_deg(signal: Section, axes: int, warn: Warn) -> tuple[float, float] | None:
+    if "elevation_deg" not in signal:
+        return None
+    if "max_angle_deg" in signal:
+        raise signal.error("elevation_deg", "takes the place of max_angle_deg; keep one")
+    low, high = sorted(signal.numbers("elevation_deg", -90, 90, 2))
+    if max(low, -high) > 89:
+        raise signal.error("elevation_deg", "is straight overhead, where a source has no azimuth")
+    if axes == 1:
+        warn("a line cannot see all round, so signal.elevation_deg is not used: its sources lie within ±90°")
+        return None
+    if axes == 2 and low < high <= 0:
+        raise signal.error(
+            "elevation_deg", f"is below a flat array, which sees [{0 - high:g}, {-low:g}] alike; give that"
+        )
+    return low, high
+
+
+def _receiver(section: Section, echo_db: float | None, warn: Warn) -> Receiver:
     if "phase_noise_deg" not in section:
         warn("receiver.phase_noise_deg is not given, so 10° is assumed")
     return Receiver(
@@ -81,6 +116,7 @@ def _receiver(section: Section, warn: Warn) -> Receiver:
         section.choice("mode", ("sequential", "simultaneous")) == "simultaneous",
         section.flag("cancel_bias"),
         section.choice("switch", WIRINGS),
+        echo_db,
     )
 
 
@@ -121,14 +157,13 @@ def _search(section: Section, receiver: Receiver, warn: Warn) -> SearchSpec:
     )
 
 
-def _array(section: Section, receiver: Receiver, folder: Path, warn: Warn) -> tuple[ArraySpec, int]:
-    for one, other in (("positions_m", "positions_file"), ("unit_m", "lattice_m")):
+def _array(
+    section: Section, receiver: Receiver, wavelength_m: float, folder: Path, warn: Warn
+) -> tuple[ArraySpec, int]:
+    for one, other in (*combinations(("positions_m", "positions_file", "circle_radius_m"), 2), ("unit_m", "lattice_m")):
         if one in section and other in section:
             raise section.error(one, f"and {other} say the same thing; keep one")
-    if "positions_file" in section:
-        positions = _read_positions(section, folder, warn)
-    else:
-        positions = np.array(section.rows("positions_m", -MAX_LENGTH_M, MAX_LENGTH_M, MAX_ANTENNAS))
+    positions = _positions(section, folder, warn)
     written_axes = axes = positions.shape[1]
     if len(positions) < 2 or not 1 <= axes <= 3:
         raise section.error("positions_m", "needs at least 2 antennas, each with 1, 2 or 3 coordinates")
@@ -138,9 +173,22 @@ def _array(section: Section, receiver: Receiver, folder: Path, warn: Warn) -> tu
     while np.ptp(positions[:, axes - 1]) == 0:
         axes -= 1
         warn(f"all antennas have the same {'xyz'[axes]}, so the array is a {('line', 'plane')[axes - 1]}")
+    positions = positions[:, :axes]
+    if not _has_layers(section, positions):
+        axes = axes_of(positions, wavelength_m)
     pairs = _pairs(section, len(positions))
     _require_enough_pairs(section, len(pairs), axes, receiver)
-    return ArraySpec(positions[:, :axes], pairs, _lattice(section, axes, written_axes)), written_axes
+    lattice_m = _lattice(section, axes, written_axes)
+    return ArraySpec(positions, axes, pairs, lattice_m, "circle_radius_m" in section), written_axes
+
+
+def _has_layers(section: Section, positions_m: Floats) -> bool:
+    """Whether a given grid has a step along every axis that the antennas take, however thin the array is."""
+    if np.linalg.matrix_rank(positions_m - positions_m[0], rtol=1e-6) < positions_m.shape[1]:
+        return False
+    if "unit_m" in section:
+        return bool(np.ptp(positions_m, axis=0).min() > min(section.numbers("unit_m", 0, MAX_LENGTH_M), default=0) / 2)
+    return "lattice_m" in section and len(section.rows("lattice_m", -math.inf, math.inf, 3)) == positions_m.shape[1]
 
 
 def _lattice(section: Section, axes: int, written_axes: int) -> Floats | None:
@@ -170,18 +218,19 @@ def _pairs(section: Section, antennas: int) -> tuple[Pair, ...]:
     return pairs
 
 
-def _read_positions(section: Section, folder: Path, warn: Warn) -> Floats:
-    name = section.raw("positions_file")
-    if not isinstance(name, str | Path):
-        raise section.error("positions_file", "must be a file's name, in quotes")
-    with open_binary(folder / name) as stream:
-        table = Table(Lines(stream, str(folder / name)), "x_m".__eq__, "an x_m column", warn)
-        present = [axis for axis in ("x_m", "y_m", "z_m") if axis in table.names]
-        positions = np.empty((0, len(present)))
-        for block in table.blocks([table.names.index(axis) for axis in present]):
-            positions = np.vstack([positions, block])
-            if len(positions) > MAX_ANTENNAS:
-                raise section.error("positions_file", f"lists more than the limit of {MAX_ANTENNAS} antennas")
-    if not (np.abs(positions) <= MAX_LENGTH_M).all() or present == ["x_m", "z_m"]:
-        raise section.error("positions_file", "must give every antenna's x_m, and y_m if it gives z_m")
+def _positions(section: Section, folder: Path, warn: Warn) -> Floats:
+    if "circle_radius_m" in section:
+        radius_m = section.number("circle_radius_m", _LEAST_LENGTH_M, MAX_LENGTH_M)
+        return circle_positions_m(section.integer("antennas", 3, MAX_ANTENNAS), radius_m)
+    if "positions_file" in section:
+        name = section.raw("positions_file")
+        if not isinstance(name, str | Path):
+            raise section.error("positions_file", "must be a file's name, in quotes")
+        positions = read_positions(folder / name, warn)
+        if not (np.abs(positions) <= MAX_LENGTH_M).all():
+            raise section.error("positions_file", f"has a coordinate beyond the limit of {MAX_LENGTH_M:g} m")
+    else:
+        positions = np.array(section.rows("positions_m", -MAX_LENGTH_M, MAX_LENGTH_M, MAX_ANTENNAS))
+    if "antennas" in section and section.integer("antennas", 2, MAX_ANTENNAS) != len(positions):
+        raise section.error("antennas", f"is not the {len(positions)} that the positions list")
     return positions

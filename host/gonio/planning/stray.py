@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gonio.arrays import Floats
-from gonio.planning.grid import Grid, detect_grids, place_on
+from gonio.numerics import Floats
+from gonio.planning.grid import Placement, detect_grids, place_on
 from gonio.tables.array import Signal
 
 USUAL_WAVELENGTHS = 0.24  # a finer grid fits almost anything by chance
@@ -25,7 +25,7 @@ class Used:
         return Used([self.numbers[i] for i in kept], self.positions_m[kept], [self.groups[i] for i in kept])
 
 
-def is_exact(grid: Grid, wavelength_m: float) -> bool:
+def is_exact(grid: Placement, wavelength_m: float) -> bool:
     return bool(grid.misfits_m.max() < 2e-4 * wavelength_m)
 
 
@@ -41,17 +41,17 @@ def certain_stray(used: Used, signal: Signal) -> str | None:
         found = _distance(used, index, grid) if grid.misfits_m.max() < wavelength_m / 500 else None
         if found and found[0] > _ROUNDING_WAVELENGTHS * wavelength_m:
             return found[1]
-    return likeliest_stray(used, signal, True)
+    return _likeliest_stray(used, signal)
 
 
-def likeliest_stray(used: Used, signal: Signal, exactly: bool) -> str | None:
+def _likeliest_stray(used: Used, signal: Signal) -> str | None:
     """Leaves each antenna out in turn, and names the one without which the rest fit best."""
     wavelength_m, found = signal.wavelength_m, []
     usual_m = USUAL_WAVELENGTHS * wavelength_m
 
-    def suits(grid: Grid) -> bool:
+    def suits(grid: Placement) -> bool:
         unambiguous = grid.finest_m * signal.edge_cosines.min() <= 0.505 * wavelength_m
-        return grid.finest_m >= usual_m and (not exactly or (unambiguous and is_exact(grid, wavelength_m)))
+        return grid.finest_m >= usual_m and unambiguous and is_exact(grid, wavelength_m)
 
     for index in range(len(used.numbers)):
         rest = used.without(index)
@@ -60,12 +60,12 @@ def likeliest_stray(used: Used, signal: Signal, exactly: bool) -> str | None:
             looseness = round(float(grid.misfits_m.max()) / wavelength_m * 500)
             # Of grids that fit equally well, one near half a wavelength was most likely meant.
             found.append((looseness, abs(np.log(2 * grid.finest_m / wavelength_m)), *stray))
-    if not found or (exactly and min(off_m for _, _, off_m, _ in found) <= _ROUNDING_WAVELENGTHS * wavelength_m):
+    if not found or min(off_m for _, _, off_m, _ in found) <= _ROUNDING_WAVELENGTHS * wavelength_m:
         return None
     return min(found)[3]
 
 
-def _distance(used: Used, index: int, grid: Grid) -> tuple[float, str] | None:
+def _distance(used: Used, index: int, grid: Placement) -> tuple[float, str] | None:
     """From the grid of the rest, in metres and in words. None if no pair joins it to them."""
     rest = used.without(index)
     kin = [at for at, group in enumerate(rest.groups) if group == used.groups[index]]

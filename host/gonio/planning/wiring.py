@@ -14,6 +14,7 @@ from gonio.tables.hardware import (
     Switch,
     adc_inputs,
 )
+from gonio.units import format_hertz
 from gonio_core.frames import MAX_SETTLE_US
 from gonio_core.layout import BOARDS, DETECTORS, NO_PIN
 
@@ -101,6 +102,12 @@ def read_hardware(sections: dict[str, Section], array: Array, warn: Warn) -> Har
     )
     if not 30 <= hardware.quadrature_deg(frequency_hz) <= 150:
         raise detector.error("line_hz", "puts the quadrature line outside 30° to 150° at signal.frequency_hz")
+    if (lowest_hz := array.signal.lowest_frequency_hz) and hardware.quadrature_deg(lowest_hz) < 30:
+        least = format_hertz(float(f"{hardware.line_hz * 30 / hardware.curve.quadrature_deg:.4g}"))
+        warn(
+            f"the 90° line is too short below {least}, so a board will refuse signal.lowest_frequency_hz; "
+            'cut it for a lower detector.line_hz, or use kind = "iq"'
+        )
     if name == "esp32" and hardware.uses_psram_pins:
         warn('an ESP32 with PSRAM has no GPIO16 or GPIO17: for such a board, set board.kind = "esp32-psram"')
     _warn_of_range(hardware, pins, warn)

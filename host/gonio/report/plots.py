@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from gonio.lattice.closest import MAX_COMPLETE_RANK
-from gonio.report.figures import Simulation, bound_deg, cut_cosines, cut_limit_deg, likeness
+from gonio.report.figures import Simulation, bound_deg, cut_directions, cut_limit_deg, likeness, survival_limit
 from gonio.tables.array import Array
 from gonio.tables.model import Model
 
@@ -43,7 +42,7 @@ def _logarithmic(axes: Axes, x_label: str, y_label: str) -> None:
 
 
 def layout_plot(array: Array) -> str:
-    positions = np.pad(array.positions_m, ((0, 0), (0, 3 - array.axes)))
+    positions = np.pad(array.positions_m, ((0, 0), (0, 3 - array.positions_m.shape[1])))
     figure, panels = _figure(2.8 if array.axes == 1 else 4.6, 2 if array.axes == 3 else 1)
     span = float(np.ptp(positions, axis=0).max())
     for panel, upward in zip(panels, (1, 2), strict=False):
@@ -65,21 +64,26 @@ def layout_plot(array: Array) -> str:
     return _svg(figure)
 
 
-def error_plot(model: Model, half_wave: Model, simulation: Simulation) -> str:
+def error_plot(model: Model, peers: dict[str, Model | None], simulation: Simulation) -> str:
     figure, (axes,) = _figure()
     array, limit = model.array, cut_limit_deg(model)
     smooth, marks = np.linspace(-limit, limit, 121), np.linspace(-limit, limit, 11)
     errors = [
-        simulation.run(cut_cosines(array.axes, np.full(simulation.rows // 10, angle)), array.receiver.phase_noise_deg)
+        simulation.run(cut_directions(array, np.full(simulation.rows // 4, angle)), array.receiver.phase_noise_deg)
         for angle in marks
     ]
-    cosines = cut_cosines(array.axes, smooth)
-    bound, packed = bound_deg(model, cosines), bound_deg(half_wave, cosines)
+    directions = cut_directions(array, smooth)
+    bound = bound_deg(model, directions)
     axes.plot(smooth, bound, color=_BLUE, label="Cramér-Rao bound")
     axes.plot(marks, [trial.rms_deg for trial in errors], "o", color=_ORANGE, label="simulated")
-    axes.plot(smooth, packed, "--", color=_GREY, label="half-wavelength array")
+    for (name, peer), dashes in zip(peers.items(), ("--", ":"), strict=True):
+        if peer:
+            axes.plot(smooth, bound_deg(peer, directions), dashes, color=_GREY, label=name)
     axes.set_ylim(10 ** np.floor(np.log10(bound.min())), None)
-    _logarithmic(axes, "angle from broadside, towards +x (°)", "RMS error (°)")
+    if array.signal.elevation_deg:
+        _logarithmic(axes, "azimuth (°)", "RMS error in azimuth (°)")
+    else:
+        _logarithmic(axes, "angle from broadside, towards +x (°)", "RMS error (°)")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=20))
     return _svg(figure)
 
@@ -87,16 +91,29 @@ def error_plot(model: Model, half_wave: Model, simulation: Simulation) -> str:
 def wrong_wrap_plot(model: Model, simulation: Simulation) -> str:
     figure, (axes,) = _figure()
     noise_deg = model.array.receiver.phase_noise_deg
-    # The nearest wrong wrap is 1.5σ away at the right-hand edge.
-    worst_deg = noise_deg * max(float(np.sqrt(model.step_energies.min())) / 3, 1.2)
-    smooth = np.linspace(min(worst_deg / 3.5, noise_deg * 0.8), worst_deg, 40)
-    marks = np.linspace(worst_deg * 0.4, worst_deg, 7 if model.residuals <= MAX_COMPLETE_RANK else 4)
-    shares = np.array([simulation.run(simulation.field_cosines(), noise).wrong_share for noise in marks])
-    axes.plot(smooth, [max(model.outlier_rate(noise), 1e-12) for noise in smooth], color=_BLUE, label="predicted")
+    noises_deg, rates = [0.6 * noise_deg], [model.outlier_rate(0.6 * noise_deg)]
+    growth = 1.25 if model.outlier_rate() > 1e-9 else 1.5
+    while len(rates) < 3 or (rates[-1] < 0.1 and noises_deg[-1] < 60):
+        noises_deg.append(noises_deg[-1] * growth if rates[-1] > 1e-9 else max(noises_deg[-1] * growth, 1))
+        rates.append(model.outlier_rate(noises_deg[-1]))
+    marks = np.array(noises_deg[-5:])
+    shares = np.array([simulation.run(simulation.field_directions(), noise).wrong_share for noise in marks])
+    axes.plot(noises_deg, np.maximum(rates, 1e-12), color=_BLUE, label="predicted")
     axes.plot(marks[shares > 0], shares[shares > 0], "o", color=_ORANGE, label="simulated")
     axes.axvline(noise_deg, color=_GREY, linestyle=":", label="the spec's noise")
     axes.set_ylim(1e-6, 1)
     _logarithmic(axes, "phase noise (°)", "share of fixes that wrap wrongly")
+    return _svg(figure)
+
+
+def echo_plot(model: Model) -> str:
+    figure, (axes,) = _figure(3.0)
+    echoes_db, shares = np.array(list(Simulation(model).echo_shares())).T
+    axes.plot(echoes_db, 100 * shares, "o-", color=_ORANGE, label="simulated")
+    axes.axhline(100 * survival_limit(model), color=_GREY, linestyle=":", label="what counts as surviving")
+    axes.set(xlabel="echo, against the source (dB)", ylabel="wrong wraps (%)", ylim=(0, max(105 * shares.max(), 2)))
+    axes.grid(alpha=0.3)
+    axes.legend(loc="upper left")
     return _svg(figure)
 
 

@@ -1,7 +1,7 @@
 """What `gonio design` prints."""
 
 from gonio.planning.plan import Plan
-from gonio.report.sections import TextTable, alternatives, antenna_table, key_facts, wiring
+from gonio.report.sections import TextTable, alternatives, antenna_table, has_wiring, key_facts, wiring
 from gonio.tables.stored import StoredTables
 
 
@@ -13,5 +13,5 @@ def aligned(table: TextTable) -> str:
 
 
 def summarise(plan: Plan, tables: StoredTables) -> str:
-    parts = [key_facts(plan), antenna_table(plan.model.array), *alternatives(plan)]
-    return "\n\n".join(aligned(part) for part in parts + (wiring(tables.hardware) if tables.fits_board else []))
+    parts = [key_facts(plan), antenna_table(plan.model), *alternatives(plan)]
+    return "\n\n".join(aligned(part) for part in parts + (wiring(tables.hardware) if has_wiring(tables) else []))

@@ -7,8 +7,8 @@ from itertools import chain, combinations, product
 
 import numpy as np
 
-from gonio.arrays import Floats, Ints, Pair
 from gonio.lattice.pairs import incidence, noise_shape, walk
+from gonio.numerics import Floats, Ints, Pair
 from gonio.search.problem import Problem
 
 Graph = tuple[Pair, ...]
@@ -106,7 +106,12 @@ def random_graph(problem: Problem, rng: np.random.Generator) -> Graph | None:
 
 
 def _densest(rank: Ints, least_squared: float) -> Floats:
-    """The least 1/volume² that no lattice of this rank exceeds while its vectors stay that long."""
+    """The least 1/volume² that no lattice of this rank exceeds while its vectors stay that long.
+
+    The wrong wraps are Zᴹ projected across K, a lattice whose squared volume is 1 / (det R · det F). Hermite's constant
+    γ bounds its shortest vector: λ₁² ≤ γ·volume^(2/n), so det F ≤ γⁿ / (λ₁²ⁿ · det R). γⁿ is known up to n = 8, and
+    Blichfeldt's bound serves beyond (Conway and Sloane, Sphere Packings, Lattices and Groups, ch. 1).
+    """
     powers = [
         _HERMITE_POWERS[n] if n < len(_HERMITE_POWERS) else (2 / math.pi) ** n * math.gamma(2 + n / 2) ** 2
         for n in range(int(rank.max(initial=0)) + 1)
@@ -134,7 +139,7 @@ class Graphs:
     def of(cls, problem: Problem, pairs: Ints) -> "Graphs":
         receiver = problem.receiver
         links = incidence(pairs, problem.antennas).astype(float)
-        shape = noise_shape(pairs, problem.antennas, receiver.simultaneous)
+        shape = noise_shape(pairs, problem.antennas, receiver.simultaneous, receiver.echo_share)
         whiteners = np.linalg.inv(np.linalg.cholesky(shape))
         white, ones = whiteners @ links, whiteners.sum(axis=2)
         laplacian = white.transpose(0, 2, 1) @ white
@@ -148,7 +153,7 @@ class Graphs:
             caps = np.minimum(caps, _loop_free_caps(problem, links))
         first, second = np.triu_indices(problem.antennas, 1)
         couplings = np.ascontiguousarray(-laplacian[:, first, second].T).round(12)
-        return cls(pairs, couplings, caps / bias_energy, whiteners if receiver.simultaneous else None)
+        return cls(pairs, couplings, caps / bias_energy, None if receiver.is_independent else whiteners)
 
 
 def _loop_free_caps(problem: Problem, links: Floats) -> Floats:

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from gonio.arrays import Bools, Ints
+from gonio.numerics import Bools, Ints
 from gonio.search.problem import Problem
 
 _MOST_ENDINGS = 300_000

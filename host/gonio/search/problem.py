@@ -7,10 +7,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from gonio.arrays import Bools, Floats, Ints, Pair
 from gonio.lattice.combinations import with_bias, wrap_distances_turns
 from gonio.lattice.pairs import incidence, noise_shape
 from gonio.lattice.probability import union_bound
+from gonio.numerics import Bools, Floats, Ints, Pair
+from gonio.tables.alias_cell import edge_jump_rate
 from gonio.tables.array import Receiver
 
 Cells = tuple[tuple[int, ...], ...]
@@ -25,6 +26,10 @@ class Problem:
     min_spacing_m: float
     receiver: Receiver
     max_outlier_rate: float
+    fills: tuple[float, ...] = ()
+    """Per axis, the share of ±π that the field takes up. If given, jumps at its edge count as wrong wraps."""
+    most_cost: float = math.inf
+    """An array that costs more is of no interest."""
 
     @property
     def axes(self) -> int:
@@ -79,18 +84,23 @@ def assess(problem: Problem, cells: Cells, pairs: tuple[Pair, ...]) -> Candidate
     K = incidence(pairs, problem.antennas) @ np.array(cells)
     rows = [tuple(row) for row in K.tolist()]
     receiver = problem.receiver
-    if not receiver.simultaneous:  # the order of independent pairs changes nothing, so share the work
+    if receiver.is_independent:  # the order of independent pairs changes nothing, so share the work
         rows = sorted(rows if receiver.cancel_bias else [max(row, tuple(-k for k in row)) for row in rows])
-    figures = _figures(tuple(rows), pairs if receiver.simultaneous else None, receiver)
+    figures = _figures(tuple(rows), None if receiver.is_independent else pairs, receiver)
     if figures is None:
         return None
-    return Candidate(float(figures[0] @ problem.axis_weights), figures[1], cells, pairs)
+    variances, rate = figures
+    if problem.fills:
+        rate += edge_jump_rate(np.array(problem.fills), np.sqrt(variances) * receiver.noise_turns, problem.axes)
+    return Candidate(float(variances @ problem.axis_weights), rate, cells, pairs)
 
 
 @lru_cache(maxsize=20_000)
 def _figures(rows: Cells, pairs: tuple[Pair, ...] | None, receiver: Receiver) -> tuple[Floats, float] | None:
     K = np.array(rows)
-    shape = np.eye(len(K)) if pairs is None else noise_shape(pairs, int(np.max(pairs)) + 1, True)
+    shape: Floats = np.eye(len(K))
+    if pairs is not None:
+        shape = noise_shape(pairs, int(np.max(pairs)) + 1, receiver.simultaneous, receiver.echo_share)
     distances = wrap_distances_turns(K, shape, receiver.cancel_bias)
     if distances is None:
         return None

@@ -33,8 +33,6 @@ class SearchResult:
     best: list[Candidate]
     """The winner and its runners-up."""
     optimal: bool
-    trade: list[tuple[float, Candidate]]
-    """For other limits on the wrong-wrap rate, the best array seen. These are not proved."""
     interrupted: bool = False
 
 
@@ -59,8 +57,7 @@ def search(
             interrupted = True
         except BrokenExecutor:
             raise GonioError("a search worker died; try again with --workers 1") from None
-        trade = [] if interrupted or not leaders.best else _trade(problem, leaders.best)
-    return SearchResult(leaders.best, optimal, trade, interrupted)
+    return SearchResult(leaders.best, optimal, interrupted)
 
 
 def _explore(
@@ -69,7 +66,7 @@ def _explore(
     started = time.monotonic()
     if started >= deadline:
         return False
-    smaller = without_useless_room(problem, leaders.ceiling)
+    smaller = without_useless_room(problem, min(leaders.ceiling, problem.most_cost))
     total = max(layout_count(smaller) * graph_count(smaller), 1)
     with open_workers(workers if total > _WORTH_A_POOL else 1, cluster) as (executor, slots):
         provable = total < _HOPELESS_PAIRINGS_PER_S * slots * (deadline - started)
@@ -118,8 +115,9 @@ def _completed(
         raise OutOfTime
 
 
-def _trade(problem: Problem, best: list[Candidate]) -> list[tuple[float, Candidate]]:
-    """From the strictest limit to the loosest, each starting from the arrays before it."""
+def trade_of(problem: Problem, best: list[Candidate]) -> list[tuple[float, Candidate]]:
+    """For other limits on the wrong-wrap rate, the best array seen. Each starts from the arrays before it."""
+    problem = replace(problem, most_cost=math.inf)
     trade = []
     found: list[Candidate] = []
     for factor in (0.01, 0.1, 1, 10, 100):

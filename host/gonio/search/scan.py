@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from gonio.arrays import Floats, Ints
+from gonio.numerics import Floats, Ints
 from gonio.search.graphs import Graphs
 from gonio.search.problem import Leaders, Problem, assess
 from gonio.search.screen import may_meet_limit
@@ -29,7 +29,8 @@ def scan(
     held = screened = 0
     step = max(_PAIRINGS_AT_ONCE // len(graphs.caps), 1)
     for start in range(0, len(layouts), step):
-        found, costs = _promising(problem, layouts[start : start + step], graphs, leaders.ceiling * _SLACK)
+        ceiling = min(leaders.ceiling, problem.most_cost) * _SLACK
+        found, costs = _promising(problem, layouts[start : start + step], graphs, ceiling)
         waiting.append((found + start * len(graphs.caps), costs))
         held += len(found)
         if held >= _SCREENED_AT_ONCE or start + step >= len(layouts):

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gonio.arrays import Ints
+from gonio.numerics import Ints
 from gonio.search.graphs import Graph, Graphs, all_graphs, graph_count, is_allowed, random_graph
 from gonio.search.problem import Candidate, Leaders, Problem
 from gonio.search.scan import scan

@@ -9,8 +9,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from gonio.arrays import Floats, Ints
 from gonio.lattice.probability import gaussian_tail
+from gonio.numerics import Floats, Ints
 from gonio.search.problem import Problem
 
 _SWEEPS = 12

@@ -93,7 +93,7 @@ def without_useless_room(problem: Problem, ceiling: float) -> Problem:
         return problem
     others = problem.axes - 1
     largest = widest_cap(problem) * ((ceiling / others) ** others if others else 1)
-    reach = math.sqrt(problem.pairs * largest) + 1
+    reach = math.sqrt(problem.pairs * largest * (1 + problem.receiver.echo_share * problem.antennas / 2)) + 1
     size = [
         min(side, reach + problem.antennas // 2 * problem.gap_cells(axis)) for axis, side in enumerate(problem.size)
     ]

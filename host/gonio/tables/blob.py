@@ -6,7 +6,7 @@ import construct as c
 
 from gonio.tables.quantise import Fields
 from gonio_core import layout
-from gonio_core.records import RECORDS
+from gonio_core.records import OPTIONAL_RECORDS, RECORDS, SEARCH_RECORDS
 
 Record = tuple[int, int, int, bytes]
 """id, type code, flags, contents"""
@@ -26,15 +26,21 @@ NUMBERS = {
 }
 
 
+def _pack(code: str, values: tuple[float, ...]) -> bytes:
+    return bytes(c.GreedyRange(NUMBERS[code]).build(values))
+
+
 def build(fields: Fields, unknown: tuple[Record, ...] = ()) -> bytes:
+    version = layout.GRID_FORMAT_VERSION if "Q" in fields else layout.FORMAT_VERSION
+    spare = {record[0] for record in OPTIONAL_RECORDS + SEARCH_RECORDS}
     records = [
-        (record_id, ord(code), layout.ESSENTIAL, c.GreedyRange(NUMBERS[code]).build(fields[name]))
-        for record_id, name, code, _ in RECORDS
+        (record_id, ord(code), layout.ESSENTIAL * (record_id not in spare), _pack(code, fields[name]))
+        for record_id, name, code, _ in sorted(RECORDS)
         if name in fields
     ]
     body = _RECORD_LIST.build(records + list(unknown))
     length = layout.HEADER_BYTES + len(body) + layout.CRC_BYTES
-    covered = _HEADER.build({"version": layout.FORMAT_VERSION, "length": length}) + body
+    covered = _HEADER.build({"version": version, "length": length}) + body
     return bytes(covered + c.Int32ul.build(zlib.crc32(covered)))
 
 

@@ -1,159 +1,73 @@
-"""Everything that follows from an array and its integer rows, in floating point (docs/method.md)."""
+"""Everything that follows from an array, in floating point."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from gonio.arrays import TAU, Floats, Ints
-from gonio.errors import SpecError
-from gonio.lattice.closest import lengths_squared, relevant_vectors, step_normals
-from gonio.lattice.combinations import closest_point_rows, residual_factor, with_bias
-from gonio.lattice.probability import chi_squared_limit, gaussian_tail, union_bound
+from gonio.numerics import Floats
 from gonio.tables.array import Array
-from gonio.tables.field import Field
+from gonio.tables.bound import Bound
+from gonio.tables.field import Cone, Field
+from gonio.tables.grid_wraps import GridWraps
+from gonio.tables.outliers import simulated_rate
+from gonio.tables.wraps import Wraps
+from gonio.tables.zone import Zone
 
-LEAST_CONFIDENCE = 0.9
-GATE_TAIL = 1e-3
-_LEAST_RIVAL_PRIOR = 0.02
+_MOST_OVER_DESIGN = 1.25
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Phases are in turns. A pair that does not count has zeros in every row."""
-
     array: Array
-    coarse: Ints
-    """(axes, pairs): coarse · K = I."""
-    kernel: Ints
-    """(residuals, pairs): kernel · K = 0."""
-    steps: Ints
-    """(steps, residuals): the wrong wraps that border on the right one."""
+    grid_wraps: GridWraps | None = None
+    """P, Q and their weights, for an array on a grid."""
 
     @classmethod
     def of(cls, array: Array) -> "Model":
-        found = closest_point_rows(array.K[array.counted], array.noise_shape, array.receiver.cancel_bias)
-        if found is None:
-            raise SpecError("no integer combination of these pairs is one grid unit long")
-        spread = np.eye(len(array.pairs), dtype=np.int64)[array.counted]
-        steps = relevant_vectors(residual_factor(found[1], array.noise_shape))
-        return cls(array, found[0] @ spread, found[1] @ spread, steps)
-
-    @property
-    def residuals(self) -> int:
-        return len(self.kernel)
-
-    @property
-    def Q(self) -> Ints:
-        """(axes, 1 + residuals, pairs): for each axis, its coarse row above the kernel."""
-        return np.array([np.vstack([row, self.kernel]) for row in self.coarse])
+        return cls(array, GridWraps.of(array) if array.grid else None)
 
     @cached_property
-    def factor(self) -> Floats:
-        """|factor · residuals|² is χ²."""
-        array = self.array
-        return residual_factor(self.kernel[:, array.counted], array.noise_shape) / array.receiver.noise_turns
-
-    @cached_property
-    def step_energies(self) -> Floats:
-        return lengths_squared(self.factor, self.steps)
-
-    @cached_property
-    def step_normals(self) -> Floats:
-        return step_normals(self.factor, self.steps)
-
-    @cached_property
-    def _fit(self) -> tuple[Floats, Floats]:
-        """Weighted least squares on the true positions: (unwrapped phases to cosines, covariance)."""
-        array = self.array
-        columns = array.baselines_m[array.counted] / array.signal.wavelength_m
-        if array.receiver.cancel_bias:
-            columns = np.hstack([columns, with_bias(array.K[array.counted], True)[:, -1:]])
-        weighted = np.linalg.solve(array.noise_shape, columns)
-        inverse = np.linalg.inv(columns.T @ weighted)[: array.axes]
-        return inverse @ weighted.T, inverse[:, : array.axes] * array.receiver.noise_turns**2
-
-    @property
-    def cosine_covariance(self) -> Floats:
-        """The Cramér-Rao bound, at the design frequency."""
-        return self._fit[1]
-
-    @cached_property
-    def _scale_and_weights(self) -> tuple[Floats, Floats]:
-        rows = np.vstack([self.coarse, self.kernel])[:, self.array.counted]
-        scale = self._fit[0] @ self.array.K[self.array.counted]
-        scale[np.abs(scale) < 1e-12 * np.abs(scale).max()] = 0
-        parts = np.linalg.lstsq(rows.T, np.linalg.solve(scale, self._fit[0]).T)[0].T
-        return scale, parts[:, self.array.axes :]
-
-    @property
-    def scale(self) -> Floats:
-        """cosines = scale · estimate, at the design frequency."""
-        return self._scale_and_weights[0]
-
-    @property
-    def weights(self) -> Floats:
-        """(axes, residuals): estimate = coarse · phases + weights · residuals."""
-        return self._scale_and_weights[1]
-
-    @cached_property
-    def covariance_rad2(self) -> Floats:
-        """Of the phase across one grid unit."""
-        inverse = np.linalg.inv(self.scale)
-        return np.asarray(inverse @ self.cosine_covariance @ inverse.T * TAU**2)
+    def bound(self) -> Bound:
+        return Bound.of(self.array)
 
     @cached_property
     def field(self) -> Field:
-        return Field(self.scale, self.array.signal.edge_cosines)
+        signal = self.array.signal
+        if signal.elevation_deg or (self.array.axes == 3 and signal.frequency_known):
+            return Zone(self.bound, signal.elevation_deg or (-90, 90))
+        return Cone(self.bound, signal.edge_cosines)
 
     @cached_property
-    def _field_sample(self) -> Floats:
-        return self.field.sample(400, np.random.default_rng(0))
+    def wraps(self) -> Wraps:
+        return Wraps(self.bound, self.field)
 
-    @cached_property
-    def _misfit_per_cosine(self) -> Floats:
-        """What antennas that stand off the grid add to the residuals: (axes, residuals)."""
-        array = self.array
-        misfit = (self.kernel @ array.baselines_m).T / array.signal.wavelength_m
-        return np.asarray(np.where(np.abs(misfit) < 1e-9, 0, misfit))
+    @property
+    def shortcut(self) -> GridWraps | None:
+        """The grid's tables, where they can settle a clear fix alone."""
+        return self.grid_wraps if isinstance(self.field, Cone) else None
 
-    @cached_property
-    def gate(self) -> float:
-        """The χ² that a good fix exceeds once in a thousand."""
-        if not self.residuals:
-            return 0.0
-        built_in = lengths_squared(self.factor, self._field_sample @ self._misfit_per_cosine).max()
-        return float((np.sqrt(chi_squared_limit(GATE_TAIL, self.residuals)) + np.sqrt(built_in)) ** 2)
+    @property
+    def cosine_covariance(self) -> Floats:
+        return self.bound.cosine_covariance
+
+    @property
+    def residuals(self) -> int:
+        """How many phases are spare, and hold noise alone."""
+        return len(self.bound.covariance) - self.field.freedom
+
+    @property
+    def highest_hz(self) -> float:
+        """A grid's field stays unambiguous while its guard lasts. Any other array only wraps wrongly more often."""
+        reach = max(1 / self.shortcut.cell.fill.max(), 1 + 1e-6) if self.shortcut else _MOST_OVER_DESIGN
+        return float(self.array.signal.frequency_hz * reach)
 
     def outlier_rate(self, phase_noise_deg: float | None = None) -> float:
-        """The union bound on wrong wraps, averaged over the field where antennas stand off the grid."""
-        noise = 1.0 if phase_noise_deg is None else phase_noise_deg / self.array.receiver.phase_noise_deg
-        lengths = np.sqrt(self.step_energies) / noise
-        if not self._misfit_per_cosine.any():
-            return min(union_bound(lengths), 1.0)
-        leans = self._field_sample[:100] @ self._misfit_per_cosine @ self.step_normals[:200].T
-        both = gaussian_tail(lengths[:200] * (0.5 - leans)) + gaussian_tail(lengths[:200] * (0.5 + leans))
-        return float(np.minimum(both.sum(axis=1) + union_bound(lengths[200:]), 1).mean())
+        """The share of fixes that wrap wrongly, with the jumps from one edge of the field to the other."""
+        if phase_noise_deg is None:
+            return self._stated_rate
+        return simulated_rate(self.wraps, float(self.array.receiver.error_scale(phase_noise_deg)), 0.3)
 
     @cached_property
-    def margins(self) -> Floats:
-        """How far outside the field a valid cosine may lie."""
-        return 4 * np.sqrt(np.diag(self.cosine_covariance)) + (0.05 if self.array.axes == 3 else 0.02)
-
-    @cached_property
-    def rival_priors(self) -> Floats:
-        """Per step, how often that wrong wrap would leave the estimate inside the field."""
-        turns = self._field_sample @ np.linalg.inv(self.scale).T
-        moved = turns[None] + (self.steps @ self.weights.T)[:, None]
-        cosines = self.field.central(moved.reshape(-1, self.array.axes)) @ self.scale.T
-        inside = lengths_squared(np.diag(1 / self.field.semi_axes), cosines) <= 1
-        if self.array.axes == 3:
-            inside = np.linalg.norm(cosines, axis=1) <= 1
-        return np.asarray(np.maximum(inside.reshape(-1, len(turns)).mean(axis=1), _LEAST_RIVAL_PRIOR))
-
-    @cached_property
-    def alias_edges(self) -> Floats:
-        """Past this product with an alias's normal, the source may as well be on the far side."""
-        normals = self.field.alias_normals
-        sigmas = np.sqrt(np.einsum("ai,ij,aj->a", normals, self.covariance_rad2, normals)) / TAU
-        return np.clip(1 - self.field.fill / 2 - 2.5 * sigmas, 0.35, 1)
+    def _stated_rate(self) -> float:
+        rate = simulated_rate(self.wraps)
+        # The simulation scatters by a few percent, and must not pass what is proved.
+        return min(rate, self.shortcut.outlier_bound) if self.shortcut and self.shortcut.is_exact else rate

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gonio.arrays import Floats, frozen
 from gonio.errors import DataError
 from gonio.lattice.combinations import closest_point_p
+from gonio.numerics import Floats, frozen
 from gonio.tables import blob
-from gonio.tables.array import MAX_ANTENNAS, MAX_PAIRS, Array, Receiver, Signal
+from gonio.tables.array import MAX_ANTENNAS, MAX_PAIRS, Array, Grid, Receiver, Signal
+from gonio.tables.grid_wraps import GridWraps
 from gonio.tables.hardware import DetectorCurve, Hardware, Switch
 from gonio.tables.model import Model
 from gonio.tables.quantise import Fields, hardware_fields, millihertz
@@ -68,20 +69,32 @@ class StoredTables:
         fields = self.fields
         antennas, pairs, axes = fields["sizes"][:3]
         simultaneous, bias, wiring = fields["receiver"]
-        return Array(
-            Signal(fields["frequency_millihz"][0] / 1000, fields["max_angle_deg"], fields["wave_speed_m_s"][0]),
-            Receiver(fields["phase_noise_deg"][0], bool(simultaneous), bool(bias), layout.WIRINGS[wiring]),
-            self._matrix("positions_m", antennas, axes, dtype=float),
-            self._matrix("lattice_m", axes, axes, dtype=float),
-            tuple(zip(fields["pairs"][::2], fields["pairs"][1::2], strict=True)),
-            self._matrix("K", pairs, axes),
+        signal = Signal(
+            fields["frequency_millihz"][0] / 1000,
+            fields["max_angle_deg"],
+            fields["wave_speed_m_s"][0],
+            cast(tuple[float, float] | None, fields.get("elevation_deg")),
+            "frequency_known" in fields,
+            *fields.get("lowest_frequency_hz", ()),
         )
+        noise_deg, echo_db = fields["phase_noise_deg"][0], fields.get("echo_db", ())
+        receiver = Receiver(noise_deg, bool(simultaneous), bool(bias), layout.WIRINGS[wiring], *echo_db)
+        positions_m = self._matrix("positions_m", antennas, axes, dtype=float)
+        if "off_axis_m" in fields:
+            positions_m = frozen(np.hstack([positions_m, self._matrix("off_axis_m", antennas, -1, dtype=float)]))
+        grid = None
+        if "Q" in fields:
+            grid = Grid(self._matrix("lattice_m", axes, axes, dtype=float), self._matrix("K", pairs, axes))
+        ends = tuple(zip(fields["pairs"][::2], fields["pairs"][1::2], strict=True))
+        return Array(signal, receiver, positions_m, ends, grid)
 
     @cached_property
     def model(self) -> Model:
         _, pairs, axes, residuals, steps, _ = self.fields["sizes"]
+        if not self.array.grid:
+            return Model(self.array)
         q = self._matrix("Q", axes, residuals + 1, pairs)
-        return Model(self.array, q[:, 0], q[0, 1:], self._matrix("steps", steps, residuals))
+        return Model(self.array, GridWraps(self.array, q[:, 0], q[0, 1:], self._matrix("steps", steps, residuals)))
 
     @cached_property
     def offsets(self) -> Offsets:
@@ -139,26 +152,39 @@ class StoredTables:
 
     def _check_sense(self) -> None:
         """A right CRC shows only that the writer meant these bytes."""
-        antennas, pairs, axes, residuals, steps, _ = self.fields["sizes"]
         try:
             with np.errstate(all="raise", under="ignore"):
-                array, model = self.array, self.model
-                p = self._matrix("P", axes, residuals + 1, residuals + 1)
-                sound = (
-                    antennas <= MAX_ANTENNAS
-                    and pairs <= MAX_PAIRS
-                    and array.signal.wave_speed_m_s > 0
-                    and array.receiver.phase_noise_deg > 0
-                    and all(0 < angle <= 90 for angle in array.signal.max_angle_deg)
-                    and (p == closest_point_p(residuals + 1)).all()
-                    and (model.coarse @ array.K == np.eye(axes)).all()
-                    and not (model.kernel @ array.K).any()
-                    and (steps > 0) == (residuals > 0)
-                    and (model.step_energies > 0).all()
-                    and np.isfinite(model.covariance_rad2).all()
-                    and (not self.fits_board or min(self.hardware.curve.spans_v) > 0)
-                )
+                sound = self._is_array_sound() and self._is_grid_sound()
         except (IndexError, ArithmeticError, ValueError):
             sound = False
         if not sound:
             raise BlobError("damaged: its tables contradict each other")
+
+    def _is_array_sound(self) -> bool:
+        array, signal = self.array, self.array.signal
+        low_deg, high_deg = signal.elevation_deg or (0, 0)
+        return bool(
+            array.antennas <= MAX_ANTENNAS
+            and len(array.pairs) <= MAX_PAIRS
+            and array.positions_m.shape[1] <= 3
+            and signal.wave_speed_m_s > 0
+            and array.receiver.phase_noise_deg > 0
+            and (array.receiver.echo_db or 0) <= 0
+            and all(0 < angle <= 90 for angle in signal.max_angle_deg)
+            and -90 <= low_deg <= high_deg <= 90
+            and (array.axes > 1 or not signal.elevation_deg)
+            and 0 < np.trace(self.model.cosine_covariance) < 1e12
+            and (not self.fits_board or min(self.hardware.curve.spans_v) > 0)
+        )
+
+    def _is_grid_sound(self) -> bool:
+        _, _, axes, residuals, steps, _ = self.fields["sizes"]
+        grid = self.model.grid_wraps
+        return grid is None or bool(
+            (self._matrix("P", axes, residuals + 1, residuals + 1) == closest_point_p(residuals + 1)).all()
+            and (grid.coarse @ grid.K == np.eye(axes)).all()
+            and not (grid.null_rows @ grid.K).any()
+            and (steps > 0) == (residuals > 0)
+            and (grid.step_energies > 0).all()
+            and np.isfinite(grid.covariance_rad2).all()
+        )

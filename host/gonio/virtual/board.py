@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from gonio.arrays import Floats
 from gonio.errors import BoardError, GonioError
 from gonio.link.registry import announce
+from gonio.numerics import Floats
 from gonio.tables.stored import StoredTables
 from gonio.virtual.interpreter import Interpreter, find_interpreter
 from gonio.virtual.repl import Repl

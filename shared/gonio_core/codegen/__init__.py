@@ -12,6 +12,7 @@ The modules are small because a board must hold a whole one's parse tree to comp
 """
 
 from ..fixed import MOST_UNROLLED_RESIDUALS
+from ..layout import RESIDUALS
 from .judge import write_judge
 from .solve import write_solve
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 def write_kernel(fields: "Fields") -> "tuple[array[int], list[str]]":
     """The table, and the sources of `solve` and `judge`."""
     sums: Sums
-    if fields["sizes"][3] <= MOST_UNROLLED_RESIDUALS:
+    if fields["sizes"][RESIDUALS] <= MOST_UNROLLED_RESIDUALS:
         from .unrolled import UnrolledSums
 
         sums = UnrolledSums(fields)

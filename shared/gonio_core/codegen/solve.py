@@ -1,6 +1,7 @@
 """Writes `solve`: phases to direction cosines."""
 
 from ..fixed import ESTIMATE_BITS, MAX_ESTIMATE, PHASE_BITS, rows
+from ..layout import PACKING
 from .text import alias_projection, if_past_midpoint, load_signed, outside, wrap
 
 TYPE_CHECKING = False
@@ -27,7 +28,7 @@ def write_solve(code: "Sums") -> str:
 
 def _closest_point(code: "Sums") -> None:
     """Outside the packing radius, step towards the origin until no step helps."""
-    code.add(1, f"if misfit > {code.fields['thresholds'][0]}:")
+    code.add(1, f"if misfit > {code.fields['thresholds'][PACKING]}:")
     code.add(2, f"passes = {_MOST_PASSES}", "while passes > 0:")
     code.add(3, "moved = 0", "at = 0", f"while at < {code.steps_end}:")
     code.project_on_step(4)

@@ -3,6 +3,7 @@
 from array import array
 
 from ..fixed import DOT_BITS, NORMAL_BITS, PHASE_BITS, Slots, rows, spare_bits
+from ..layout import REACH, STEPS
 from .text import TABLE_BIAS
 
 TYPE_CHECKING = False
@@ -27,7 +28,7 @@ class Sums:
         self.fields = fields
         self.slots = Slots(fields)
         _, self.pairs, self.axes, self.residuals, steps, _ = fields["sizes"]
-        self.reach: int = fields["thresholds"][2]
+        self.reach: int = fields["thresholds"][REACH]
         self.mu = rows(fields["plane_mu"], self.residuals)
         self.stride: int = 2 * self.residuals + 2
         self.steps_end: int = steps * self.stride
@@ -44,7 +45,7 @@ class Sums:
     def table(self) -> "array[int]":
         fields, count = self.fields, self.residuals
         table = array("H")
-        for index in range(fields["sizes"][4]):
+        for index in range(fields["sizes"][STEPS]):
             for name in ("step_normals", "steps"):
                 extend_table(table, fields[name][index * count : (index + 1) * count])
             table.append(fields["step_odds"][2 * index])

@@ -8,11 +8,11 @@ from dataclasses import fields, replace
 import numpy as np
 
 from gonio.api import Tables, load
-from gonio.arrays import Floats
 from gonio.cli.messages import note, warn
 from gonio.cli.values import known_source
 from gonio.errors import GonioError
 from gonio.files.phases import read_phases
+from gonio.numerics import Floats
 from gonio.units import format_hertz
 from gonio.virtual.board import VirtualBoard
 from gonio.virtual.scene import Faults, Source
@@ -47,9 +47,11 @@ def _source(tables: Tables, options: Namespace) -> Source:
         raise GonioError(f"--replay takes the source's place, so leave out --{named[0].replace('_', '-')}")
     array = tables.array
     usual_deg = min(20.0, min(array.signal.max_angle_deg) / 2)  # inside any field of view
+    band = array.signal.elevation_deg
+    usual_el_deg = sum(band) / 2 if band else (0.0, 90 - 1.5 * usual_deg, usual_deg)[array.axes - 1]
     return Source(
         usual_deg if options.az is None else options.az,
-        (0.0, 90 - 1.5 * usual_deg, usual_deg)[array.axes - 1] if options.el is None else options.el,
+        usual_el_deg if options.el is None else options.el,
         array.receiver.phase_noise_deg if options.noise_deg is None else options.noise_deg,
         options.frequency,
         not options.no_signal,

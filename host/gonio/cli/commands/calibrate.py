@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from gonio.api import Tables, load
-from gonio.arrays import unit_vectors, wrap_turns
 from gonio.bench.calibration import KnownSource, fit_bench
 from gonio.bench.capture import capture
 from gonio.cli.messages import note, warn
@@ -17,6 +16,7 @@ from gonio.estimate.calibration import OffsetFit, fit_offsets
 from gonio.files.phases import read_phases
 from gonio.link.board import Board, LinkLost
 from gonio.link.flash import update_tables
+from gonio.numerics import unit_vectors, wrap_turns
 from gonio.report.sections import TextTable
 from gonio.report.summary import aligned
 from gonio.tables.hardware import DetectorCurve

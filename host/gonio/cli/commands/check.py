@@ -5,13 +5,13 @@ from argparse import Namespace
 import numpy as np
 
 from gonio.api import Tables, load
-from gonio.arrays import circular_mean_rad, unit_vectors, wrap_rad
 from gonio.bench.capture import Capture, capture
 from gonio.bench.front_end import diagnose
 from gonio.bench.self_test import self_test
 from gonio.bench.settling import settling_finding
 from gonio.errors import BoardError, GonioError
 from gonio.link.board import Board
+from gonio.numerics import circular_mean_rad, unit_vectors, wrap_rad
 from gonio.report.sections import TextTable
 from gonio.report.summary import aligned
 

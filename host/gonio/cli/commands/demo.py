@@ -31,7 +31,7 @@ _SPEC = {
 def run(_: Namespace) -> None:
     note("Searching for the best line of 4 antennas at 868 MHz ...")
     result = design(_SPEC, warn=warn)
-    print(f"{aligned(key_facts(result.plan))}\n\n{aligned(antenna_table(result.tables.array))}\n", flush=True)
+    print(f"{aligned(key_facts(result.plan))}\n\n{aligned(antenna_table(result.plan.model))}\n", flush=True)
     errors_deg: list[float] = []
     sigmas_deg: list[float] = []
     for az_deg, found_deg, sigma_deg, valid in (_on_board if is_possible() else _without_board)(result.tables):

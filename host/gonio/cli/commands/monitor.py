@@ -60,7 +60,7 @@ def run(options: Namespace) -> None:
             return
         raw_pairs = array.pairs if options.raw else ()
         is_joined = options.bursts or options.average > 1
-        writer = RowWriter(sys.stdout, options.format or "csv", station, array.axes, is_joined, raw_pairs)
+        writer = RowWriter(sys.stdout, options.format or "csv", station, array, is_joined, raw_pairs)
         for sighting in islice(filter(None, events), options.count):
             writer.write(sighting)
         if state.lost:

@@ -1,0 +1,120 @@
+"""From direction cosines to angles, and from the bound to each angle's standard deviation."""
+
+import numpy as np
+
+from gonio.estimate.bearings import Bearings
+from gonio.numerics import Floats
+from gonio.tables.model import Model
+from gonio.tables.zone import Zone
+
+_DEG = 180 / np.pi
+_SMALL = 1e-12
+
+
+def angles_of(model: Model, cosines: Floats, stretch: Floats | float = 1.0, scale: Floats | float = 1.0) -> Bearings:
+    out = Bearings.empty(model.array, cosines.shape[1])
+    fill_angles(model, cosines, stretch, scale, out)
+    return out
+
+
+def fill_angles(model: Model, cosines: Floats, stretch: Floats | float, scale: Floats | float, out: Bearings) -> None:
+    """Writes all but confidence and validity.
+
+    `cosines` is (axes, rows), and `stretch` and `scale` are as in gonio.tables.wraps.
+    """
+    if len(cosines) == 1:
+        _fill_line(model, cosines[0], stretch * scale, out)
+        return
+    assert out.el_deg is not None and out.uy is not None and out.uz is not None
+    zone = model.field if isinstance(model.field, Zone) else None
+    spread = stretch * scale
+    if out.frequency_hz is not None:
+        length = np.maximum(np.sqrt(np.einsum("ar,ar->r", cosines, cosines)), 1e-9)
+        out.frequency_hz[:] = model.array.signal.frequency_hz * (1 / stretch if zone else length)
+        out.ux[:], out.uy[:], out.uz[:] = cosines / length
+        spread = spread / length
+    else:
+        out.ux[:], out.uy[:] = cosines
+        np.einsum("ar,ar->r", cosines, cosines, out=out.uz)
+        np.subtract(1, out.uz, out=out.uz)
+        np.sqrt(out.uz.clip(0, 1, out=out.uz), out=out.uz)
+    if zone:
+        out.uz.clip(*zone.heights, out=out.uz)
+    np.multiply(np.arctan2(out.ux, out.uy, out=out.az_deg), _DEG, out=out.az_deg)
+    out.az_deg[out.az_deg <= -180] = 180
+    if out.frequency_hz is not None:
+        out.uz.clip(-1, 1, out=out.uz)
+    np.multiply(np.arcsin(out.uz, out=out.el_deg), _DEG, out=out.el_deg)
+    if out.frequency_hz is None:
+        _fill_sigmas(*_plane_variances(model, zone, spread, out), out)
+    else:
+        _fill_sigmas(*_solid_variances(model, zone, spread, out), out)
+
+
+def _fill_line(model: Model, cosines: Floats, spread: Floats | float, out: Bearings) -> None:
+    out.ux[:] = cosines
+    np.arcsin(cosines.clip(-1, 1, out=out.az_deg), out=out.az_deg)
+    out.az_deg *= _DEG
+    sigma = np.asarray(np.sqrt(model.cosine_covariance[0, 0]) * spread, np.float32)
+    # Towards endfire the slope has no limit, but the error stays near sqrt(2σ).
+    slope = cosines.astype(np.float32)
+    np.subtract(1, np.square(slope, out=slope), out=slope)
+    np.sqrt(slope.clip(sigma / 2, 1 + sigma, out=slope), out=slope)
+    out.sigma_deg[:] = np.divide(sigma * np.float32(_DEG), slope, out=slope)
+
+
+def _plane_variances(
+    model: Model, zone: Zone | None, spread: Floats | float, out: Bearings
+) -> tuple[Floats, Floats, Floats]:
+    """The variances across the azimuth and in elevation, as angles on the sky; and the squared radius."""
+    assert out.uy is not None
+    (xx, xy), (_, yy) = model.cosine_covariance.tolist()
+    x, y, squared = out.ux.astype(np.float32), out.uy.astype(np.float32), np.square(spread, dtype=np.float32)
+    x += np.float32(_SMALL)
+    radius_squared = x * x + y * y
+    radial = ((xx * x + 2 * xy * y) * x + yy * y * y) / radius_squared
+    across = xx + yy - radial
+    if zone:
+        # The band is taken as a Gaussian prior of the same variance on the radius.
+        radii = np.sqrt(1 - np.square(zone.heights))
+        known = radial / (radial + float(np.ptp(radii)) ** 2 / 12 / squared)
+        across, radial = across - known * (across - (xx * yy - xy * xy) / radial), radial * (1 - known)
+    floor = np.sqrt((xx + yy) * squared) / 2
+    return across * squared, radial * squared / np.maximum(1 - radius_squared, floor), radius_squared
+
+
+def _solid_variances(
+    model: Model, zone: Zone | None, spread: Floats | float, out: Bearings
+) -> tuple[Floats, Floats, Floats]:
+    assert out.uy is not None and out.uz is not None
+    x, y, z = (part.astype(np.float32) for part in (out.ux + _SMALL, out.uy, out.uz))
+    radius = np.sqrt(x * x + y * y)
+    east, north = x / radius, y / radius
+    sideways, upwards = np.array([north, -east, 0 * z]), np.array([-z * east, -z * north, radius])
+
+    def product(matrix: Floats, first: Floats, second: Floats) -> Floats:
+        return np.asarray(np.einsum("ar,ar->r", first, matrix.astype(np.float32) @ second))
+
+    covariance, squared = model.cosine_covariance, np.square(spread)
+    if zone is None:
+        across, upward = product(covariance, sideways, sideways), product(covariance, upwards, upwards)
+        return across * squared, upward * squared, radius**2
+    # On the sphere, only the information along it counts.
+    information = np.linalg.inv(covariance)
+    ss, su, uu = (product(information, *ends) for ends in ((sideways,) * 2, (sideways, upwards), (upwards,) * 2))
+    low_deg, high_deg = zone.elevation_deg
+    uu = uu + 12 * squared / max(np.radians(high_deg - low_deg) ** 2, _SMALL)
+    determinant = ss * uu - su * su
+    return uu / determinant * squared, ss / determinant * squared, radius**2
+
+
+def _fill_sigmas(across: Floats, upward: Floats, radius_squared: Floats, out: Bearings) -> None:
+    assert out.az_sigma_deg is not None
+
+    def write(variance: Floats, column: Floats) -> None:
+        np.minimum(np.sqrt(variance) * np.float32(_DEG), 180, out=column)
+
+    write(across + upward, out.sigma_deg)
+    write(across / np.minimum(radius_squared, 1), out.az_sigma_deg)
+    if out.el_sigma_deg is not None:
+        write(upward, out.el_sigma_deg)

@@ -1,0 +1,68 @@
+"""The quick pass for an array on a grid: plain rounding of the residuals, in float32.
+
+It leaves a row in doubt where a rival comes close, or the estimate is outside the field or near an alias.
+"""
+
+import numpy as np
+
+from gonio.estimate.angles import fill_angles
+from gonio.estimate.bearings import Bearings
+from gonio.numerics import Bools, Floats
+from gonio.tables.grid_wraps import CLEAR_ODDS, GridWraps
+from gonio.tables.model import Model
+
+_BLOCK_VALUES = 200_000  # a block stays in a megabyte or two of cache
+_NEGLIGIBLE = 12  # a rival this many nepers down changes no confidence
+_USUAL_CHI_SQUARED = 22  # low enough that no exponential overflows
+
+
+class GridPass:
+    def __init__(self, model: Model, grid: GridWraps) -> None:
+        self._model, self._grid, self._axes = model, grid, model.array.axes
+        self.combinations = np.vstack([grid.coarse, grid.null_rows])
+        # The log-likelihood of a step's two rivals is ±(pull · residuals), less half the step's energy.
+        pulls, halves = grid.step_normals * grid.step_energies[:, None], grid.step_energies / 2
+        near = halves - np.sqrt(2 * halves * _USUAL_CHI_SQUARED) < _NEGLIGIBLE
+        self._products = np.vstack([grid.weights, grid.factor, pulls[near]]).astype(np.float32)
+        self._priors = (grid.rival_priors * np.exp(-halves))[near].astype(np.float32)
+        self._far_side_matters = bool((halves < _NEGLIGIBLE / 2).any())
+        self._most_odds = CLEAR_ODDS * float(grid.rival_priors.min(initial=1))
+        self.block_rows = max(_BLOCK_VALUES // (len(self.combinations) + len(grid.steps)), 64)
+
+    def solve(self, turns: Floats, stretch: Floats | float, out: Bearings) -> Bools:
+        grid, axes = self._grid, self._axes
+        estimates, residuals = turns[:axes], turns[axes:]
+        residuals -= np.rint(residuals)
+        products = self._products @ residuals.astype(np.float32)
+        whitened, likelihoods = products[axes : len(turns)], products[len(turns) :]
+        chi_squared = np.einsum("vr,vr->r", whitened, whitened)
+        np.exp(np.abs(likelihoods, out=likelihoods), out=likelihoods)
+        odds = self._priors @ likelihoods
+        is_clear = (odds < self._most_odds) & (chi_squared <= _USUAL_CHI_SQUARED)
+        if self._far_side_matters:
+            odds += self._priors @ (1 / likelihoods)
+        out.confidence[:] = np.reciprocal(np.add(odds, 1, out=odds), out=odds)
+        np.less_equal(chi_squared, grid.gate, out=out.valid)
+        estimates += products[:axes]
+        estimates -= np.rint(estimates)
+        if grid.cell.oblique:
+            outside = np.flatnonzero(np.abs(grid.cell.alias_normals @ estimates).max(axis=0) > 0.5)
+            estimates[:, outside] = grid.cell.central(estimates[:, outside].T).T
+        cosines = np.multiply(estimates, grid.scale, out=estimates) if axes == 1 else grid.scale @ estimates
+        if isinstance(stretch, np.ndarray) or stretch != 1:
+            cosines *= stretch
+        is_clear &= self._is_well_inside(cosines, stretch)
+        fill_angles(self._model, cosines, stretch, 1.0, out)
+        return np.logical_not(is_clear, out=is_clear)
+
+    def _is_well_inside(self, cosines: Floats, stretch: Floats | float) -> Bools:
+        grid = self._grid
+        reach = np.minimum(grid.clear_reach(stretch), 1)
+        if self._axes == 1:
+            return np.abs(cosines[0]) <= reach * grid.cell.edge_cosines[0]
+        squares = np.square(cosines, dtype=np.float32)
+        if self._axes == 2:
+            return np.asarray((grid.cell.edge_cosines**-2).astype(np.float32) @ squares <= reach**2)
+        length_squared = squares.sum(axis=0)
+        in_box = (squares <= grid.cell.edge_cosines[:, None] ** 2).all(axis=0)
+        return np.asarray(in_box & (length_squared <= reach**2) & (length_squared >= grid.shortest_3d**2))
