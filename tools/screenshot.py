@@ -29,7 +29,7 @@ def main() -> None:
         ) as monitor:
             try:
                 assert monitor.stderr
-                address = re.findall(r"http\S+", monitor.stderr.readline())[0]
+                address = re.findall(r"http\S+", next(line for line in monitor.stderr if "http" in line))[0]
                 quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
                 browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
                 for tenths in range(600):

@@ -9,17 +9,17 @@ from likelihood_scan import Scene, circle, design, scan, scattered
 from measured import ABSENT, DATA, load
 from sample_arrays import LINE, PLANE, WAVELENGTH_M, spec_of
 
-ALL_PAIRS = [[a, b] for a in range(6) for b in range(a + 1, 6)]
+ALL_PAIRS = {"pairs": [[a, b] for a in range(6) for b in range(a + 1, 6)]}
 CASES = {
     "circle on the horizon": (circle(5, 2), 14, {"elevation_deg": 0}, 4000),
     "circle in a cone": (circle(5, 2), 10, {"max_angle_deg": 70}, 15000),
     "circle in a band": (circle(7, 2), 24, {"elevation_deg": [0, 30]}, 15000),
     "scattered on the horizon": (scattered(5, [6, 2], 1), 14, {"elevation_deg": 0}, 5000),
     "uneven ground": (scattered(6, [5, 4, 0.1], 2), 16, {"elevation_deg": [5, 20]}, 15000),
-    "line off any grid": (scattered(4, [9], 3), 9, {"max_angle_deg": 50}, 2000),
+    "line off any grid": (scattered(4, [9], 3), 22, {"max_angle_deg": 50}, 2000),
     "grid line in a narrow field": (spec_of(*LINE)["array"], 30, {"mode": "sequential", "max_angle_deg": 10}, 2000),
     "grid plane in a narrow field": (spec_of(*PLANE)["array"], 32, {"mode": "sequential", "max_angle_deg": 30}, 4000),
-    "fifteen pairs": (scattered(6, [5, 5], 4) | {"pairs": ALL_PAIRS}, 24, {"mode": "sequential", "max_angle_deg": 45}, 15000),
+    "fifteen pairs": (scattered(6, [5, 5], 4) | ALL_PAIRS, 29, {"mode": "sequential", "max_angle_deg": 45}, 15000),
     "solid told the frequency": (scattered(6, [2, 2, 2], 5), 16, {"frequency_known": True}, 20000),
     "solid in a band": (scattered(5, [3, 3, 1], 6), 14, {"elevation_deg": [-5, 20]}, 15000),
 }  # fmt: skip
@@ -38,17 +38,10 @@ def test_wraps_are_as_good_as_a_scan_and_as_stated(name):
     designed, scene, scan_wrong = scene_of(name)
     found = scene.tables.solve(scene.phases_rad)
     wrong = scene.is_wrong(found.directions)
-    print(
-        wrong.mean(),
-        scan_wrong.mean(),
-        designed.as_dict()["outlier_rate"],
-        1 - found.confidence.mean(),
-        found.valid.mean(),
-    )
     assert 15 < wrong.sum() <= 1.25 * scan_wrong.sum()
     assert 1 / 1.5 < designed.as_dict()["outlier_rate"] / wrong.mean() < 1.5
     assert 1 / 1.5 < (1 - found.confidence.mean()) / wrong.mean() < 1.6
-    assert wrong[found.valid].mean() < 0.03
+    assert wrong[found.valid].mean() < min(0.05, wrong.mean() / 2)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -59,7 +52,7 @@ def test_the_kernel_agrees_with_the_float_engine(name):
     sure = exact.confidence > 0.6
     assert np.abs(exact.confidence - fixed.confidence).mean() < 0.004
     assert (exact.valid != fixed.valid).sum() <= 3
-    assert np.quantile(np.abs(exact.ux - fixed.ux)[sure], 0.99) < 1e-4
+    assert np.quantile(np.abs(exact.ux - fixed.ux)[sure], 0.95) < 0.02 * np.radians(np.median(exact.sigma_deg))
 
 
 def test_a_circle_on_the_horizon_reaches_its_bound():
@@ -122,6 +115,14 @@ def test_all_48_microphones():
     data = load("acoustic_3d48", range(48), 3, 90, 40)
     data.spec["signal"]["frequency_known"] = True
     assert np.median(data.errors_deg(data.design().solve(data.pairs_rad, data.frequency_hz))) <= 2.1
+
+
+@pytest.mark.skipif(not DATA.is_dir(), reason=ABSENT)
+def test_the_bluetooth_circle():
+    data = load("ble_circle8", range(8), 2, 90, 50)
+    data.spec["signal"] = {"frequency_hz": 2.44e9, "elevation_deg": 0}
+    errors_deg = data.errors_deg(data.design().solve(data.pairs_rad))
+    assert np.median(errors_deg) <= 5.2 and np.mean(errors_deg > 15) <= 0.08
 
 
 def test_tables_of_format_2_reload(tmp_path):

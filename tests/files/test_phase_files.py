@@ -70,7 +70,7 @@ def test_a_bad_cell_costs_its_row_which_keeps_its_place(cell, engine, solve):
     lines[2] = cell + lines[2][lines[2].index(",") :]
     done = solve("\n".join(lines), "--engine", engine)
     assert done.status == 0 and "line 3" in done.err
-    assert done.out.splitlines()[2] == ",,,,0"
+    assert done.out.splitlines()[2] == ",,,,0,"
     assert np.delete(columns(done.out)["az_deg"], 1) == pytest.approx(np.delete(AZ_DEG, 1), abs=1e-2)
 
 

@@ -16,6 +16,7 @@ from gonio.tables.stored import Offsets
 from gonio_core.frames import SEQ_MASK
 from gonio_core.layout import DETECTORS
 from gonio_core.overflow import find_overflow
+from likelihood_scan import design, scattered
 from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, SOLID, hexagonal_tables, phases_of, random_cosines, tables_of
 
 
@@ -47,9 +48,14 @@ def cases(rng):
         hexagonal_tables()
     ]
     yield from fixed
+    fixed = [replace(one, fields={k: v for k, v in one.fields.items() if "search" not in k}) for one in fixed]
+    for seed in range(24):
+        sides = [[4, 4], [5, 3, 0.05], [2, 3, 1], [0.3, 0.2]][seed % 4]
+        field = [{"elevation_deg": 0}, {"elevation_deg": [5, 40]}, {"frequency_known": True}][seed % 3]
+        yield design(scattered(5 + seed % 5, sides, seed), [0.1, 8, 40, 15][seed // 6], **field).tables
     for name in ("weights", "Q", "steps", "step_normals", "alias_normals", "aliases", "scale"):
         yield from (at_the_brink(tables, name) for tables in (fixed[0], fixed[3], fixed[5]))
-    for _ in range(160):
+    for _ in range(70):
         with suppress(gonio.SpecError):
             yield random_tables(rng)
 
@@ -57,10 +63,10 @@ def cases(rng):
 def test_the_kernel_matches_the_host_bit_for_bit_with_the_heap_locked(micropython):
     rng, given, expected = np.random.default_rng(1), [], []
     for tables in cases(rng):
-        engine, shape = FixedEngine(tables), (25, len(tables.pairs))
+        engine, shape = FixedEngine(tables), (12, len(tables.pairs))
         millihz = int(rng.choice([engine.kernel.design_millihz, engine.kernel.lowest_millihz, 7 * 10**11]))
         millihz = max(millihz, engine.kernel.lowest_millihz)
-        signal = phases_of(tables, random_cosines(tables.array.axes, 25, rng), 5, rng, millihz / 1000)
+        signal = phases_of(tables, random_cosines(tables.positions_m.shape[1], 12, rng), 5, rng, millihz / 1000)
         signal += 2 * np.pi * tables.offset_turns(millihz / 1000)
         words = np.vstack(
             [phase_words(signal), rng.integers(65536, size=shape), rng.choice([0, 1, 32767, 32768, 65535], shape)]

@@ -72,11 +72,12 @@ def test_an_ambiguous_array_is_refused_with_two_directions_that_it_does_confuse(
         (CELLS * 0.45 + np.outer(np.arange(6) == 3, (0.09, -0.12)), "antenna 3 is 150 mm off"),
     ],
 )
-def test_an_array_that_fits_no_grid_is_refused_by_the_antenna_that_is_off(positions, stray):
-    with pytest.raises(gonio.SpecError, match=stray) as refusal:
-        design(positions)
-    for offer in re.findall("lattice_m = (.*)", str(refusal.value)):
-        assert_exact(design(positions, lattice_m=json.loads(offer)).tables)
+def test_an_antenna_off_the_grid_is_named_and_used_where_it_stands(positions, stray):
+    warnings = []
+    spec = {"signal": {"frequency_hz": 299_792_458}, "array": {"positions_m": np.array(positions).tolist()}}
+    tables = gonio.design(spec | {"receiver": {"phase_noise_deg": 2}}, warn=warnings.append).tables
+    assert any(stray in warning for warning in warnings)
+    assert_exact(tables)
 
 
 def test_a_stray_antenna_that_another_grid_holds_snugly_is_named_and_used():
@@ -115,6 +116,54 @@ def test_the_host_solves_64_antennas_and_a_board_refuses_them():
         gonio.flash(tables)
 
 
-def test_tables_that_could_overflow_the_kernel_are_refused():
-    with pytest.raises(gonio.SpecError, match="overflow"):
-        design([0, 0.001, 0.003], unit_m=0.001)
+def test_a_grid_too_fine_for_its_kernel_is_left_to_the_search():
+    tables = design([0, 0.001, 0.003], unit_m=0.001).tables
+    assert tables.solve(tables.ideal_phases(30), engine="fixed").ux == pytest.approx([0.5], abs=2e-3)
+
+
+def test_a_circle_starts_at_the_nose_and_goes_clockwise():
+    spec = {"signal": {"frequency_hz": 4e8, "elevation_deg": 0}, "array": {"circle_radius_m": 0.3, "antennas": 7}}
+    found = gonio.design(spec | {"receiver": {"phase_noise_deg": 10, "mode": "simultaneous"}})
+    assert found.tables.positions_m[:2] == pytest.approx(np.array([[0, 0.3], [0.23455, 0.18705]]), abs=1e-5)
+    assert [found.as_dict()[key] for key in ("K", "unit_m", "lattice_m", "axes")] == [None] * 4
+    assert "RMS in azimuth" in found.summary() and "switch" not in found.summary()
+
+
+@pytest.mark.parametrize(
+    ("positions", "axes"),
+    [
+        ([[0, 0], [0.5, 0.009], [2, -0.012], [3, 0]], 1),
+        ([[0, 0, 0], [0, 2, 0.02], [0, -2.5, -0.04], [-2, 0, 0.03], [2.5, 0, -0.01]], 2),
+    ],
+)
+def test_a_nearly_flat_array_is_solved_as_flat_from_its_true_positions(positions, axes):
+    found = design(positions)
+    assert found.tables.array.axes == axes and "nearly a" in found.summary()
+    az, el = np.radians([25, 45 * (axes - 1)])
+    turns = np.array(positions) @ np.array([np.sin(az) * np.cos(el), np.cos(az) * np.cos(el), np.sin(el)])[: axes + 1]
+    for engine in ("float", "fixed"):
+        assert found.tables.solve(2 * np.pi * (turns[1:] - turns[0]), engine=engine).az_deg == pytest.approx(
+            25, abs=3e-3
+        )
+
+
+@pytest.mark.parametrize(
+    ("positions", "words"),
+    [
+        ([[0, 0], [0, -0.4], [0, -1.2]], "add 90 to"),
+        ([[0, 0, 0], [0, 0, 0.4]], "the elevation"),
+        ([[0, 0, 0], [0.4, 0, 0], [0, 0, 0.4], [0.4, 0, 0.4]], "--mount upright"),
+    ],
+)
+def test_a_turned_line_or_plane_is_told_what_to_write(positions, words):
+    with pytest.raises(gonio.SpecError, match=words) as refusal:
+        design(positions)
+    written = design(json.loads(re.search(r"= (\[.*\]\])", str(refusal.value))[1])).tables.positions_m
+    assert np.linalg.norm(written, axis=1) == pytest.approx(np.linalg.norm(positions, axis=1))
+
+
+def test_a_nearly_ambiguous_array_gets_its_rate_and_two_directions():
+    pentagon = np.array([[1, 0], [0.309, 0.951], [-0.809, 0.588], [-0.809, -0.588], [0.309, -0.951]]) * 1.4877
+    spec = {"signal": ONE_METRE_WAVES, "array": {"positions_m": pentagon}}
+    spec["receiver"] = {"phase_noise_deg": 10, "mode": "simultaneous"}
+    assert re.search(r"Nearly ambiguous +between \(azimuth.*\) and \(azimuth", gonio.design(spec).summary())

@@ -147,8 +147,8 @@ def test_positions_may_come_from_a_spreadsheet(tmp_path):
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
 def test_every_example_designs_without_a_warning(path):
     result = gonio.design(path, workers=1)
-    assert result.optimal == ("[search]" in path.read_text())
-    az_deg, el_deg = 35, 50 * (result.tables.array.axes > 1)
+    assert result.optimal == ("[search]" in path.read_text() and "elevation_deg" not in path.read_text())
+    az_deg, el_deg = 35, 50 * (result.tables.array.axes > 1 and not result.tables.array.signal.elevation_deg)
     assert result.tables.solve(result.tables.ideal_phases(az_deg, el_deg), engine="fixed").az_deg == pytest.approx(
         [35], abs=0.01
     )

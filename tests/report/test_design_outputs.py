@@ -33,7 +33,10 @@ def test_design_writes_a_report_and_a_baseplate_to_scale(layout, cli, tmp_path):
     circles = [(float(one.get("cx")), -float(one.get("cy"))) for one in svg.iterfind(".//{*}circle")]
     assert circles == pytest.approx(holes_mm[:, :2], abs=1e-3)
     page = (out / "report.html").read_text()
-    assert page.count("<svg") == (4 if len(layout[1]) > 1 else 3) and "GP26" in page
+    assert page.count("<svg") == 6 and "GP26" in page and "49.5 mm of RG174" in page  # 0.66·λ/4
+    assert (
+        len(drawing.modelspace().query("LINE")) > 2 * len(holes_mm) and "mm wide" in (out / "baseplate.svg").read_text()
+    )
     assert not re.search(r"""(src|href)=["'](?!#|data:)""", page)
 
 

@@ -134,5 +134,25 @@ def test_an_impossible_spec_names_a_change_that_works(values, key):
 def test_the_default_unit_leaves_a_guard_at_the_edge_of_the_field():
     values = {"signal": {"frequency_hz": 18e9, "max_angle_deg": 60}, "receiver": {"phase_noise_deg": 10}}
     found = design(values | {"search": {"antennas": 4, "pairs": 4, "max_size_m": [0.4], "min_spacing_m": 0.03}})
-    assert found["unit_m"] == pytest.approx([0.0092], abs=5e-5)
+    assert 0.009 < found["unit_m"][0] < 0.0096 and found["outlier_rate"] < 1e-3  # 9.62 mm leaves none
     assert np.diff(np.ravel(found["positions_m"])).min() >= 0.03
+
+
+@pytest.mark.parametrize(
+    ("hertz", "search", "most_deg"), [(433.92e6, [3, 3, [0.95]], 0.93), (146e6, [5, 5, [1.2, 1.5]], 1.85)]
+)
+def test_units_that_divide_the_size_are_tried(hertz, search, most_deg):
+    limits = dict(zip(("antennas", "pairs", "max_size_m"), search, strict=True))
+    found = design({"signal": {"frequency_hz": hertz}, "receiver": {"phase_noise_deg": 10}, "search": limits})
+    assert found["sigma_deg"] <= most_deg and found["outlier_rate"] <= 1e-3 and "grids" in found["search"]
+
+
+def test_a_search_for_the_horizon_beats_the_best_circle():
+    values = {
+        "signal": {"frequency_hz": 868e6, "elevation_deg": 0},
+        "search": {"antennas": 5, "max_size_m": [1.2, 1.2]},
+    }
+    found = design(values | {"receiver": {"phase_noise_deg": 10, "mode": "simultaneous"}})
+    assert found["best_circle"]["sigma_deg"] == pytest.approx(0.41, abs=0.01)  # (σ/√2) / (k·r·√(N/2))
+    assert found["sigma_deg"] < 0.385 and found["outlier_rate"] <= 1e-3 and not found["optimal"]
+    assert np.ptp(found["positions_m"], axis=0).max() <= 1.2 + 1e-9

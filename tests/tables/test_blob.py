@@ -80,7 +80,7 @@ def test_nonsense_under_a_right_crc_is_refused_or_solved_but_never_crashes(at, j
 
 
 def test_a_later_format_is_refused_as_too_new():
-    for later in (SAMPLE[:4] + b"\x02\x00" + SAMPLE[6:-4], SAMPLE[:-4] + struct.pack("<HBBI", 900, ord("B"), 1, 0)):
+    for later in (SAMPLE[:4] + b"\x03\x00" + SAMPLE[6:-4], SAMPLE[:-4] + struct.pack("<HBBI", 900, ord("B"), 1, 0)):
         with pytest.raises(gonio.DataError, match="too new"):
             gonio.Tables.from_bytes(sealed(later))
 
@@ -88,3 +88,11 @@ def test_a_later_format_is_refused_as_too_new():
 def test_an_optional_record_from_a_later_release_survives_calibration():
     tables = gonio.Tables.from_bytes(sealed(SAMPLE[:-4] + struct.pack("<HBBI3B", 900, ord("B"), 0, 3, 7, 8, 9)))
     assert records_by_the_docs(tables.calibrate(tables.ideal_phases(10), 10).to_bytes())[900] == [7, 8, 9]
+
+
+@pytest.mark.parametrize("engine", ["float", "fixed"])
+def test_the_format_2_sample_opens_whole_and_gives_bearings(engine):
+    tables = gonio.load(SAMPLES / "format2-tables.bin")  # examples/kraken-circle.toml
+    assert tables.to_bytes() == (SAMPLES / "format2-tables.bin").read_bytes() and tables.array.receiver.echo_db == -12
+    antennas = 2 * np.pi * 450e6 / 299_792_458 * 0.25 * np.cos(np.radians(72 * np.arange(5) + 140))
+    assert tables.solve(antennas[1:] - antennas[0], engine=engine).az_deg == pytest.approx([-140], abs=0.01)

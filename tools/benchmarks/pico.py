@@ -12,12 +12,18 @@ import gonio
 from benchmarks.targets import Targets
 from emulators.emulated_pico import BUILD, EmulatedPico
 from gonio.link.board import Board, Settings
+from gonio.numerics import Floats
+from likelihood_scan import circle, design
 from sample_arrays import example_tables
 
 _CONVERSION_US = 2
 _HEAP_START = 0x20008000
 _BURSTS = 100
 _BURST_PERIOD_MS = 31.7  # in step with nothing on the board
+
+
+def source_phases(tables: gonio.Tables) -> Floats:
+    return tables.ideal_phases(25, 0 if tables.array.axes == 1 or tables.array.signal.elevation_deg else 40)
 
 
 def floor_us(tables: gonio.Tables) -> float:
@@ -39,10 +45,8 @@ def burst_outcomes(
 ) -> tuple[float, int]:
     """The share of bursts that gave a right, valid bearing at the usual rate; and how many valid fixes were wrong."""
     tables = board.tables
-    truth = tables.solve(tables.ideal_phases(25, 0 if tables.array.axes == 1 else 40))
-    pico.plug_in(
-        tables, tables.ideal_phases(25, 0 if tables.array.axes == 1 else 40), noise_deg, (on_ms, _BURST_PERIOD_MS)
-    )
+    truth = tables.solve(source_phases(tables))
+    pico.plug_in(tables, source_phases(tables), noise_deg, (on_ms, _BURST_PERIOD_MS))
     board.apply(Settings(rate_hz=100, raw=True))
     fixes = board.take(round(bursts * _BURST_PERIOD_MS / 10))
     valid = [fix for fix in fixes if fix.valid]
@@ -71,11 +75,13 @@ def main() -> None:
         ("868mhz", example_tables("868mhz"), 1000),
         ("868mhz through `machine`", example_tables("868mhz", board={"kind": "pico2"}), 500),
         ("2g4-plane", example_tables("2g4-plane"), 600),
+        ("circle of five, radius 0.35 λ", design(circle(5, 0.35), 10, "sequential", elevation_deg=0).tables, 600),
+        ("circle of five, radius 2 λ", design(circle(5, 2), 10, "sequential", elevation_deg=0).tables, 600),
     )
     with tempfile.TemporaryDirectory() as folder, EmulatedPico(Path(folder, "flash")) as pico:
         for name, tables, least_rate_hz in cases:
             print(f"{name}: the floor is {floor_us(tables):.0f} µs")
-            pico.plug_in(tables, tables.ideal_phases(25, 0 if tables.array.axes == 1 else 40), 10)
+            pico.plug_in(tables, source_phases(tables), 10)
             gonio.flash(tables, pico.port)
             with Board(pico.port) as board:
                 rate_hz, span_us = fix_rate_and_span(pico, board)

@@ -9,7 +9,7 @@ from pyargus.directionEstimation import DOA_Bartlett
 from threadpoolctl import threadpool_limits
 
 import gonio
-from gonio.numerics import TAU, Floats, wrap_rad
+from gonio.numerics import TAU, Floats, Ints, wrap_rad
 from sample_arrays import LINE, PLANE, UNIT_M, WAVELENGTH_M, phases_of, random_cosines, tables_of
 
 ROWS = 1_000_000
@@ -21,21 +21,26 @@ _COSINE_PER_RAD = WAVELENGTH_M / UNIT_M / TAU
 Method = Callable[[Floats], Floats]
 
 
+def units_of(tables: gonio.Tables) -> Ints:
+    assert tables.array.grid
+    return tables.array.grid.K
+
+
 def scan_grid(tables: gonio.Tables) -> Floats:
     """The phase across one unit at each point, (points, axes)."""
-    sides = POINTS_PER_UNIT * np.abs(tables.array.K).max(axis=0)
+    sides = POINTS_PER_UNIT * np.abs(units_of(tables)).max(axis=0)
     return np.stack(np.meshgrid(*[TAU * (np.arange(side) / side - 0.5) for side in sides]), -1).reshape(-1, len(sides))
 
 
 def refine(tables: gonio.Tables, phases_rad: Floats, coarse_rad: Floats) -> Floats:
     """One least-squares step, and then direction cosines."""
-    K = tables.array.K
+    K = units_of(tables)
     return wrap_rad(coarse_rad + wrap_rad(phases_rad - coarse_rad @ K.T) @ np.linalg.pinv(K).T) * _COSINE_PER_RAD
 
 
 def correlative_scan(tables: gonio.Tables) -> Method:
     grid = scan_grid(tables)
-    expected = tables.array.K @ grid.T
+    expected = units_of(tables) @ grid.T
     templates = np.vstack([np.cos(expected), np.sin(expected)]).astype(np.float32)
     step = max(250_000 // len(grid), 16)  # scores that stay in the cache
 
@@ -51,7 +56,7 @@ def correlative_scan(tables: gonio.Tables) -> Method:
 def bartlett(tables: gonio.Tables) -> Method:
     """Each pair is an element at its baseline, beside a reference element at zero."""
     grid = scan_grid(tables)
-    steering = np.exp(1j * np.vstack([np.zeros(len(grid)), tables.array.K @ grid.T]))
+    steering = np.exp(1j * np.vstack([np.zeros(len(grid)), units_of(tables) @ grid.T]))
 
     def solve(phases_rad: Floats) -> Floats:
         snapshots = np.exp(1j * np.pad(phases_rad, ((0, 0), (1, 0))))

@@ -1,5 +1,7 @@
 """From direction cosines to angles, and from the bound to each angle's standard deviation."""
 
+import math
+
 import numpy as np
 
 from gonio.estimate.bearings import Bearings
@@ -7,7 +9,7 @@ from gonio.numerics import Floats
 from gonio.tables.model import Model
 from gonio.tables.zone import Zone
 
-_DEG = 180 / np.pi
+_DEG = 180 / math.pi
 _SMALL = 1e-12
 
 
@@ -71,16 +73,24 @@ def _plane_variances(
     (xx, xy), (_, yy) = model.cosine_covariance.tolist()
     x, y, squared = out.ux.astype(np.float32), out.uy.astype(np.float32), np.square(spread, dtype=np.float32)
     x += np.float32(_SMALL)
-    radius_squared = x * x + y * y
-    radial = ((xx * x + 2 * xy * y) * x + yy * y * y) / radius_squared
+    radial = 2 * xy * x * y
+    x *= x
+    y *= y
+    radial += xx * x
+    radial += yy * y
+    radius_squared = np.add(x, y, out=x)
+    radial /= radius_squared
     across = xx + yy - radial
     if zone:
         # The band is taken as a Gaussian prior of the same variance on the radius.
         radii = np.sqrt(1 - np.square(zone.heights))
         known = radial / (radial + float(np.ptp(radii)) ** 2 / 12 / squared)
         across, radial = across - known * (across - (xx * yy - xy * xy) / radial), radial * (1 - known)
-    floor = np.sqrt((xx + yy) * squared) / 2
-    return across * squared, radial * squared / np.maximum(1 - radius_squared, floor), radius_squared
+    # Towards the horizon the slope has no limit, but the error stays near sqrt(2σ).
+    radial /= np.subtract(1, radius_squared, out=y).clip(np.sqrt((xx + yy) * squared) / 2, np.inf, out=y)
+    across *= squared
+    radial *= squared
+    return across, radial, radius_squared
 
 
 def _solid_variances(
@@ -112,9 +122,11 @@ def _fill_sigmas(across: Floats, upward: Floats, radius_squared: Floats, out: Be
     assert out.az_sigma_deg is not None
 
     def write(variance: Floats, column: Floats) -> None:
-        np.minimum(np.sqrt(variance) * np.float32(_DEG), 180, out=column)
+        np.sqrt(variance, out=variance)
+        variance *= _DEG
+        column[:] = variance.clip(0, 180, out=variance)
 
     write(across + upward, out.sigma_deg)
-    write(across / np.minimum(radius_squared, 1), out.az_sigma_deg)
+    write(np.divide(across, radius_squared.clip(0, 1, out=radius_squared), out=across), out.az_sigma_deg)
     if out.el_sigma_deg is not None:
         write(upward, out.el_sigma_deg)

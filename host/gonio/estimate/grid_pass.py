@@ -8,6 +8,7 @@ import numpy as np
 from gonio.estimate.angles import fill_angles
 from gonio.estimate.bearings import Bearings
 from gonio.numerics import Bools, Floats
+from gonio.tables.field import Cone
 from gonio.tables.grid_wraps import CLEAR_ODDS, GridWraps
 from gonio.tables.model import Model
 
@@ -24,9 +25,12 @@ class GridPass:
         pulls, halves = grid.step_normals * grid.step_energies[:, None], grid.step_energies / 2
         near = halves - np.sqrt(2 * halves * _USUAL_CHI_SQUARED) < _NEGLIGIBLE
         self._products = np.vstack([grid.weights, grid.factor, pulls[near]]).astype(np.float32)
-        self._priors = (grid.rival_priors * np.exp(-halves))[near].astype(np.float32)
+        # The first row allows for how often the field rules a rival out, and the second does not.
+        self._priors = (np.array([grid.rival_priors, np.ones_like(halves)]) * np.exp(-halves))[:, near].astype(
+            np.float32
+        )
+        self._widest = 1 + Cone(model.bound, grid.cell.edge_cosines).margin
         self._far_side_matters = bool((halves < _NEGLIGIBLE / 2).any())
-        self._most_odds = CLEAR_ODDS * float(grid.rival_priors.min(initial=1))
         self.block_rows = max(_BLOCK_VALUES // (len(self.combinations) + len(grid.steps)), 64)
 
     def solve(self, turns: Floats, stretch: Floats | float, out: Bearings) -> Bools:
@@ -37,10 +41,10 @@ class GridPass:
         whitened, likelihoods = products[axes : len(turns)], products[len(turns) :]
         chi_squared = np.einsum("vr,vr->r", whitened, whitened)
         np.exp(np.abs(likelihoods, out=likelihoods), out=likelihoods)
-        odds = self._priors @ likelihoods
-        is_clear = (odds < self._most_odds) & (chi_squared <= _USUAL_CHI_SQUARED)
+        odds, most_odds = self._priors @ likelihoods
+        is_clear = (most_odds < CLEAR_ODDS) & (chi_squared <= _USUAL_CHI_SQUARED)
         if self._far_side_matters:
-            odds += self._priors @ (1 / likelihoods)
+            odds += self._priors[0] @ (1 / likelihoods)
         out.confidence[:] = np.reciprocal(np.add(odds, 1, out=odds), out=odds)
         np.less_equal(chi_squared, grid.gate, out=out.valid)
         estimates += products[:axes]
@@ -57,12 +61,13 @@ class GridPass:
 
     def _is_well_inside(self, cosines: Floats, stretch: Floats | float) -> Bools:
         grid = self._grid
-        reach = np.minimum(grid.clear_reach(stretch), 1)
+        # A 3-D source at the design frequency is on the edge, and so half its fixes are in the margin.
+        reach = np.minimum(grid.clear_reach(stretch), self._widest if self._axes == 3 else 1)
         if self._axes == 1:
             return np.abs(cosines[0]) <= reach * grid.cell.edge_cosines[0]
         squares = np.square(cosines, dtype=np.float32)
         if self._axes == 2:
             return np.asarray((grid.cell.edge_cosines**-2).astype(np.float32) @ squares <= reach**2)
         length_squared = squares.sum(axis=0)
-        in_box = (squares <= grid.cell.edge_cosines[:, None] ** 2).all(axis=0)
+        in_box = (squares <= (self._widest * grid.cell.edge_cosines[:, None]) ** 2).all(axis=0)
         return np.asarray(in_box & (length_squared <= reach**2) & (length_squared >= grid.shortest_3d**2))

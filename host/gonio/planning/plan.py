@@ -95,8 +95,6 @@ def _search_all_round(spec: Spec, layout: SearchSpec, budget_s: float, options: 
     searcher = horizon_search(spec, layout)
     circle = searcher.best_circle()
     found = searcher.run(budget_s, options.progress)
-    if not found and circle and len(layout.max_size_m) == 2 and not layout.unit_m:
-        found = [circle]
     if not found:
         raise SpecError(
             f"no array was found that meets this spec (max_outlier_rate {layout.max_outlier_rate:g}); "

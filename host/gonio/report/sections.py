@@ -88,7 +88,8 @@ def _circle_text(circle: Model | None) -> str:
     if circle is None:
         return "no circle of as many antennas meets the spec"
     radius_m = np.linalg.norm(circle.array.positions_m[0] - circle.array.positions_m.mean(axis=0))
-    return f"{accuracy_deg(circle):.3g}° RMS in azimuth, with a radius of {radius_m:.3g} m in the same space"
+    figures = f"{accuracy_deg(circle):.3g}° RMS in azimuth, and {rate_text(circle.outlier_rate())} wrong wraps"
+    return f"{figures}, with a radius of {radius_m:.3g} m"
 
 
 def echo_text(model: Model) -> str:

@@ -19,11 +19,12 @@ from gonio.tables.array import Array, Signal, circle_positions_m
 from gonio.tables.model import Model
 from gonio.tables.outliers import Rivals
 
-_TRIALS_PER_BUDGET_S = 25
+_TRIALS_PER_BUDGET_S = 50
 _MOST_TRIALS = 50_000
 _DRAWN = 300
 _JUDGED = 8
 _KEPT = 12
+_LENIENCE = 1.25
 _LOOKS = ((30, 4), (720, 1))  # directions, and how far their bound may pass the limit
 _MARGIN = 0.85  # the quick bound samples fewer directions than the stated rate does
 
@@ -44,19 +45,23 @@ class HorizonSearch:
         self._best: list[Layout] = []
 
     def best_circle(self) -> Model | None:
-        """The most accurate that fits the space and meets the limit."""
+        """The most accurate that fits the space. It may pass the limit a little, so as to be no easy rival."""
         problem, largest_m = self._problem, self._size_m[:2].min() / 2
         radii_m = np.geomspace(largest_m, min(largest_m / 2, self._signal.wavelength_m / 5), 40)
         circles = np.array([circle_positions_m(problem.antennas, radius_m) + largest_m for radius_m in radii_m])
         layouts = [one for graph in self._circle_graphs() for one in self._priced(circles, graph)]
         level = Signal(self._signal.frequency_hz, (90, 90), self._signal.wave_speed_m_s, self._signal.elevation_deg)
+        rival = None
         for layout in sorted(layouts, key=lambda one: one.cost):
             model = Model(Array(level, problem.receiver, layout.positions_m, layout.pairs))
-            if self._is_safe(model, 1.5) and model.outlier_rate() <= problem.max_outlier_rate:
-                if len(self._size_m) == 2 and self._step_m is None:
-                    self._best.append(layout)
-                return model
-        return None
+            if not self._is_safe(model, 2):
+                continue
+            if rival is None and model.outlier_rate() <= _LENIENCE * problem.max_outlier_rate:
+                rival = model
+            if model.outlier_rate() <= problem.max_outlier_rate:
+                self._best += [layout] * (len(self._size_m) == 2 and self._step_m is None)
+                break
+        return rival
 
     def run(self, budget_s: float, progress: Progress | None) -> list[Model]:
         """The winner and its runners-up. Ctrl-C keeps the best so far."""
@@ -77,7 +82,7 @@ class HorizonSearch:
     def _round(self, share_done: float) -> None:
         rng = self._rng
         graph: Graph | None
-        if self._best and rng.random() < 0.3 + 0.7 * share_done:
+        if self._best and rng.random() < 1.5 * share_done:
             parent = self._best[int(len(self._best) * rng.random() ** 2)]
             graph, drawn, to_beat = self._changed_graph(parent.pairs), self._near(parent), parent.cost
         else:
@@ -86,8 +91,7 @@ class HorizonSearch:
         better = [one for one in self._priced(self._fitted(drawn), graph) if one.cost < to_beat] if graph else []
         for layout in sorted(better[:_JUDGED], key=lambda one: one.cost):
             if self._is_safe(self._model(layout), _MARGIN):
-                # The first is kept as it is, in case its child fails the stated rate.
-                kept = [one for one in self._best if one is not parent or one is self._best[0]]
+                kept = [one for one in self._best if one is not parent]  # so that no one family takes every place
                 self._best = sorted([*kept, layout], key=lambda one: one.cost)[:_KEPT]
                 return
 

@@ -102,7 +102,8 @@ class Cone:
         beyond, sigma = self._beyond_edge(cosines)
         sigma = sigma * spread
         past_margin = np.maximum(beyond - self.margin, 0) / sigma
-        handicap = np.minimum(edge_handicap(beyond / sigma), MARGIN_COST + edge_handicap(past_margin))
+        # Sources do stand on the very edge, so it is taken to lie a standard deviation farther out.
+        handicap = np.minimum(edge_handicap(beyond / sigma - 1), MARGIN_COST + edge_handicap(past_margin))
         is_out = past_margin > EDGE_SIGMAS
         if len(self.edges) == 3:  # too short to have a direction
             is_out |= np.linalg.norm(cosines, axis=0) < np.minimum(self.margin + EDGE_SIGMAS * sigma, 0.5)

@@ -168,12 +168,13 @@ class StoredTables:
             and len(array.pairs) <= MAX_PAIRS
             and array.positions_m.shape[1] <= 3
             and signal.wave_speed_m_s > 0
-            and array.receiver.phase_noise_deg > 0
+            and 0.001 <= array.receiver.phase_noise_deg <= 120
             and (array.receiver.echo_db or 0) <= 0
             and all(0 < angle <= 90 for angle in signal.max_angle_deg)
             and -90 <= low_deg <= high_deg <= 90
             and (array.axes > 1 or not signal.elevation_deg)
-            and 0 < np.trace(self.model.cosine_covariance) < 1e12
+            and np.abs(array.baselines_m).max() < 1e7 * signal.wavelength_m
+            and 1e-24 < np.trace(self.model.cosine_covariance) < 1e12
             and (not self.fits_board or min(self.hardware.curve.spans_v) > 0)
         )
 

@@ -56,7 +56,7 @@ def _handicap(buffer: object) -> int:
     radius = int(root(dot(buffer, TURNED, TURNED, axes)))
     beyond = radius - work[NARROWEST]
     sigma = work[SPHERE]
-    if beyond > 0 - 3 * sigma and radius > 0:
+    if beyond > 0 - 2 * sigma and radius > 0:
         for axis in range(axes):  # the edge's normal
             work[TURNED + axis] = int(times(over(work[TURNED + axis] - BIAS, radius), work[SQUEEZES + axis])) + BIAS
         steepness = root(dot(buffer, TURNED, TURNED, axes))
@@ -75,11 +75,11 @@ def _handicap(buffer: object) -> int:
                 sigma = work[AXIS_SIGMAS + axis]
         if radius < ONE >> 1 and radius < work[MARGIN] + _EDGE_SIGMAS * sigma:  # too short to have a direction
             return MOST
-    if beyond < 0 - 3 * sigma:
+    if beyond < 0 - 2 * sigma:
         return 0
     past_margin = int(over(beyond - work[MARGIN], sigma)) if beyond > work[MARGIN] else 0
     if past_margin > _EDGE_SIGMAS * ONE:
         return MOST
-    at_edge = int(_edge_handicap(over(beyond, sigma)))
+    at_edge = int(_edge_handicap(int(over(beyond, sigma)) - ONE))
     in_margin = _MARGIN_COST * ONE + int(_edge_handicap(past_margin))
     return at_edge if at_edge < in_margin else in_margin
