@@ -71,10 +71,14 @@ def design(
 
 
 def solve(
-    tables: Tables | FileName, phases: ArrayLike, frequency_hz: ArrayLike | None = None, engine: str = "float"
+    tables: Tables | FileName,
+    phases: ArrayLike,
+    frequency_hz: ArrayLike | None = None,
+    engine: str = "float",
+    noise_deg: ArrayLike | str | None = None,
 ) -> Bearings:
     """`Tables.solve`, for tables or their file."""
-    return as_tables(tables).solve(phases, frequency_hz, engine)
+    return as_tables(tables).solve(phases, frequency_hz, engine, noise_deg)
 
 
 def calibrate(
@@ -83,6 +87,12 @@ def calibrate(
     az_deg: ArrayLike,
     el_deg: ArrayLike | None = None,
     frequency_hz: ArrayLike | None = None,
+    *,
+    range_m: ArrayLike | None = None,
+    fit_positions: bool = False,
+    warn: Warn = python_warning,
 ) -> Tables:
     """`Tables.calibrate`, for tables or their file."""
-    return as_tables(tables).calibrate(phases, az_deg, el_deg, frequency_hz)
+    return as_tables(tables).calibrate(
+        phases, az_deg, el_deg, frequency_hz, range_m=range_m, fit_positions=fit_positions, warn=warn
+    )

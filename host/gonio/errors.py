@@ -26,5 +26,17 @@ class GonioWarning(UserWarning):
     """A result stands, but with a doubt."""
 
 
+def once(warn: Warn) -> Callable[[str | None], None]:
+    """Passes on the first message that it is given, and no more."""
+    said: list[str] = []
+
+    def warn_once(message: str | None) -> None:
+        if message and not said:
+            said.append(message)
+            warn(message)
+
+    return warn_once
+
+
 def python_warning(message: str) -> None:
     warnings.warn(message, GonioWarning, stacklevel=2)

@@ -1,6 +1,7 @@
 """Tables that can solve and be calibrated. Everything that takes bearings stands on this, and not on api.py."""
 
 import os
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gonio.errors import DataError
+from gonio.errors import DataError, Warn, python_warning
 from gonio.estimate.bearings import Bearings
-from gonio.estimate.calibration import fit_offsets
-from gonio.estimate.inputs import pair_phases_rad, per_row
+from gonio.estimate.calibration import OffsetFit, accept, coverage_warning, fit_offsets, require_convention
+from gonio.estimate.inputs import noise_per_row, pair_phases_rad, per_row
+from gonio.estimate.known import Known
+from gonio.estimate.noise import NoiseMeter
 from gonio.estimate.solver import Solver
+from gonio.estimate.survey import Survey, fields_with, fit_positions
 from gonio.files.atomic import write_files
 from gonio.files.tables_file import read_tables_bytes
 from gonio.numerics import Floats, Pair, unit_vectors
@@ -37,14 +41,29 @@ class Tables(StoredTables):
     def frequency_hz(self) -> float:
         return self.array.signal.frequency_hz
 
-    def solve(self, phases: ArrayLike, frequency_hz: ArrayLike | None = None, engine: str = "float") -> Bearings:
+    def solve(
+        self,
+        phases: ArrayLike,
+        frequency_hz: ArrayLike | None = None,
+        engine: str = "float",
+        noise_deg: ArrayLike | str | None = None,
+    ) -> Bearings:
         """Bearings from radians shaped (rows, pairs), or from complex I/Q.
 
         I/Q shaped (antennas, samples) gives one bearing, and (fixes, antennas, samples) one per fix.
         `frequency_hz` is one number or one per row; by default, the design's. The "fixed" engine is
-        the firmware's kernel.
+        the firmware's kernel. `noise_deg` is one number, one per row, "spec" or "measured".
         """
-        return self.solver(engine).solve(pair_phases_rad(self.array, phases), frequency_hz)
+        phases_rad = pair_phases_rad(self.array, phases)
+        hertz = None if frequency_hz is None else per_row("frequency_hz", frequency_hz, len(phases_rad))
+        if doubt := coverage_warning(self, hertz):
+            python_warning(doubt)
+        noises_deg = None
+        if isinstance(noise_deg, str):
+            noises_deg = NoiseMeter(self, noise_deg).each(phases_rad, hertz)
+        elif noise_deg is not None:
+            noises_deg = noise_per_row(noise_deg, len(phases_rad))
+        return self.solver(engine).solve(phases_rad, hertz, noises_deg)
 
     def calibrate(
         self,
@@ -52,15 +71,37 @@ class Tables(StoredTables):
         az_deg: ArrayLike,
         el_deg: ArrayLike | None = None,
         frequency_hz: ArrayLike | None = None,
+        *,
+        range_m: ArrayLike | None = None,
+        fit_positions: bool = False,
+        warn: Warn = python_warning,
     ) -> "Tables":
         """New tables, with offsets fitted to phases (as for `solve`) from known directions."""
         phases_rad = pair_phases_rad(self.array, phases)
-        rows = len(phases_rad)
-        if el_deg is None and self.array.axes > 1:
-            raise DataError("el_deg is needed to calibrate a plane or a 3-D array")
-        directions = unit_vectors(per_row("az_deg", az_deg, rows), per_row("el_deg", _or(el_deg, 0), rows))
-        hertz = per_row("frequency_hz", _or(frequency_hz, self.frequency_hz), rows)
-        return self.with_offsets(fit_offsets(self, phases_rad, directions, hertz).offsets)
+        given = {
+            "az_deg": az_deg,
+            "el_deg": _or(el_deg, self.usual_elevation_deg("el_deg") if el_deg is None else 0),
+            "frequency_hz": _or(frequency_hz, self.frequency_hz),
+            "range_m": _or(range_m, np.inf),
+        }
+        known = Known(phases_rad, **{name: per_row(name, values, len(phases_rad)) for name, values in given.items()})
+        return self.fit(known, fit_positions, warn).tables
+
+    def usual_elevation_deg(self, missing: str) -> float:
+        """Of a known source, where the array leaves no choice."""
+        band = self.array.signal.elevation_deg
+        if self.array.axes > 1 and not self.array.has_one_elevation:
+            raise DataError(f"{missing} is needed to calibrate a plane or a 3-D array")
+        return band[0] if band else 0.0
+
+    def fit(self, known: Known, with_positions: bool, warn: Warn) -> "Calibration":
+        known = known.usable(self.array)
+        require_convention(self, known)
+        survey = fit_positions(self, known) if with_positions else None
+        tables = replace(self, fields=fields_with(self, survey.positions_m)) if survey else self
+        offsets = fit_offsets(tables, known)
+        accept(offsets, warn)
+        return Calibration(tables.with_offsets(offsets.offsets), offsets, survey)
 
     def ideal_phases(self, az_deg: ArrayLike, el_deg: ArrayLike = 0.0, frequency_hz: ArrayLike | None = None) -> Floats:
         """What a perfect receiver would measure: radians in ±π, shaped (rows, pairs)."""
@@ -83,6 +124,13 @@ class Tables(StoredTables):
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the solvers, which hold compiled code."""
         return type(self), (self.fields, self.unknown)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    tables: Tables
+    offsets: OffsetFit
+    survey: Survey | None
 
 
 def load(path: FileName) -> Tables:

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from gonio.bench.capture import Capture
 from gonio.bench.detector_model import decode
-from gonio.errors import DataError
-from gonio.estimate.calibration import OffsetFit, fit_offsets
+from gonio.errors import DataError, Warn, python_warning
+from gonio.estimate.calibration import fit_offsets, require_convention
+from gonio.estimate.known import Known
 from gonio.numerics import Floats, circular_mean_rad, unit_vectors, wrap_deg
-from gonio.solvable import Tables
+from gonio.solvable import Calibration, Tables
 from gonio.tables.hardware import CENTRE_RANGE_V, QUADRATURE_RANGE_DEG, SPAN_RANGE_V, DetectorCurve
 
-_ROUNDS = 8
+_ROUNDS = 4
 _LEAST_PHASE_SIGMA_DEG = 0.3
 # How far parts usually are from their curve: both centres, both spans, the quadrature.
 _PRIOR_SIGMAS = np.array([0.03, 0.03, 0.05, 0.05, 8.0])
@@ -25,6 +27,7 @@ class KnownSource:
     az_deg: float
     el_deg: float
     capture: Capture
+    range_m: float = np.inf
 
     def __post_init__(self) -> None:
         if not self.capture.is_heard:
@@ -36,21 +39,29 @@ class KnownSource:
 
 @dataclass(frozen=True, eq=False)
 class BenchFit:
-    tables: Tables
-    offsets: OffsetFit
+    calibration: Calibration
     errors_deg: Floats
     """(sources, pairs): the mean phase error that is left at each source."""
 
+    @property
+    def tables(self) -> Tables:
+        return self.calibration.tables
 
-def fit_bench(tables: Tables, sources: Sequence[KnownSource]) -> BenchFit:
+
+def fit_bench(
+    tables: Tables, sources: Sequence[KnownSource], with_positions: bool = False, warn: Warn = python_warning
+) -> BenchFit:
+    known = _known(tables, sources).usable(tables.array)
+    require_convention(tables, known)
+    # Misplaced antennas must not be taken for the detector's errors.
+    placed = tables.fit(known, True, lambda _: None).tables if with_positions else tables
     start = _as_vector(tables.hardware.curve)
     values, phase_sigma_deg = start, 1.0
     for _ in range(_ROUNDS):
-        values, phase_sigma_deg = _improve(_with_curve(tables, values), sources, start, phase_sigma_deg)
+        values, phase_sigma_deg = _improve(_with_curve(placed, values), sources, start, phase_sigma_deg)
     tables = _with_curve(tables, values)
-    offsets = _fit_offsets(tables, sources)
-    tables = tables.with_offsets(offsets.offsets)
-    return BenchFit(tables, offsets, _errors(tables, tables.hardware.curve, sources)[0])
+    calibration = tables.fit(_known(tables, sources), with_positions, warn)
+    return BenchFit(calibration, _errors(calibration.tables, tables.hardware.curve, sources)[0])
 
 
 def _as_vector(curve: DetectorCurve) -> Floats:
@@ -72,17 +83,13 @@ def _pair_signs(tables: Tables) -> Floats:
     return np.array([1.0 if min(a[first], b[second]) >= 0 else -1.0 for first, second in tables.pairs])
 
 
-def _fit_offsets(tables: Tables, sources: Sequence[KnownSource]) -> OffsetFit:
+def _known(tables: Tables, sources: Sequence[KnownSource]) -> Known:
     hardware = tables.hardware
     captures = [source.capture for source in sources]
     phases_deg = [decode(hardware, hardware.curve, one.readings_v, one.frequency_hz).phases_deg for one in captures]
-    counts = [len(block) for block in phases_deg]
-    return fit_offsets(
-        tables,
-        np.radians(np.vstack(phases_deg)) * _pair_signs(tables),
-        np.repeat([unit_vectors(source.az_deg, source.el_deg) for source in sources], counts, axis=0),
-        np.repeat([one.frequency_hz for one in captures], counts),
-    )
+    facts = [(one.az_deg, one.el_deg, one.capture.frequency_hz, one.range_m) for one in sources]
+    columns = np.repeat(facts, [len(block) for block in phases_deg], axis=0).T
+    return Known(np.radians(np.vstack(phases_deg)) * _pair_signs(tables), *columns)
 
 
 def _errors(tables: Tables, trial: DetectorCurve, sources: Sequence[KnownSource]) -> tuple[Floats, Floats]:
@@ -92,8 +99,10 @@ def _errors(tables: Tables, trial: DetectorCurve, sources: Sequence[KnownSource]
         hertz = source.capture.frequency_hz
         decoded = decode(tables.hardware, trial, source.capture.readings_v, hertz)
         mean_deg = np.degrees(circular_mean_rad(np.radians(decoded.phases_deg))) * _pair_signs(tables)
-        ideal = tables.array.ideal_turns(unit_vectors(source.az_deg, source.el_deg), hertz)
-        errors_deg.append(wrap_deg(mean_deg - 360 * (ideal + tables.offset_turns(hertz))))
+        ideal = tables.array.ideal_turns(unit_vectors(source.az_deg, source.el_deg), hertz, source.range_m)
+        left_deg = mean_deg - 360 * (ideal + tables.offset_turns(hertz))
+        bias_deg = np.degrees(circular_mean_rad(np.radians(left_deg))) * tables.array.receiver.cancel_bias
+        errors_deg.append(wrap_deg(left_deg - bias_deg))
         disagreements.append(decoded.disagreements)
     return np.array(errors_deg), np.array(disagreements)
 
@@ -101,8 +110,8 @@ def _errors(tables: Tables, trial: DetectorCurve, sources: Sequence[KnownSource]
 def _improve(
     tables: Tables, sources: Sequence[KnownSource], start: Floats, phase_sigma_deg: float
 ) -> tuple[Floats, float]:
-    """One Gauss-Newton step. What offsets and delays can explain is projected out, and the rest held near `start`."""
-    tables = tables.with_offsets(_fit_offsets(tables, sources).offsets)
+    """The best curve near `start`. What offsets and delays can explain is projected out."""
+    tables = tables.with_offsets(fit_offsets(tables, _known(tables, sources)).offsets)
     detuning = [source.capture.frequency_hz / tables.frequency_hz - 1 for source in sources]
     explained = np.column_stack([np.ones(len(sources)), detuning])
     unexplained = np.eye(len(sources)) - explained @ np.linalg.pinv(explained, rtol=1e-5)
@@ -112,14 +121,12 @@ def _improve(
         phase_part = (unexplained @ errors_deg).ravel() / phase_sigma_deg
         return np.concatenate([phase_part, disagreements.ravel(), (values - start) / _PRIOR_SIGMAS])
 
-    values = _as_vector(tables.hardware.curve)
-    now = residuals(values)
-    nudges = np.diag(_PRIOR_SIGMAS * 1e-3)
-    slopes = np.column_stack([residuals(values + nudge) - now for nudge in nudges])
-    step = np.linalg.lstsq(slopes, -now)[0]
+    now = np.clip(_as_vector(tables.hardware.curve), *_LIMITS)
+    best = least_squares(residuals, now, bounds=_LIMITS, x_scale=_PRIOR_SIGMAS, diff_step=1e-4, max_nfev=6)
+
     # Echoes in the room must not be taken for the detector's errors, so the phases weigh only as they fit.
-    left = (now + slopes @ step)[: len(sources) * len(tables.pairs)] * phase_sigma_deg
-    spare = round(np.trace(unexplained)) * len(tables.pairs) - len(values)
+    left = best.fun[: len(sources) * len(tables.pairs)] * phase_sigma_deg
+    spare = round(np.trace(unexplained)) * len(tables.pairs) - len(now)
     if spare >= 3:
         phase_sigma_deg = max(float(np.sqrt(left @ left / spare)), _LEAST_PHASE_SIGMA_DEG)
-    return np.clip(values + step @ nudges, *_LIMITS), phase_sigma_deg
+    return best.x, phase_sigma_deg

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gonio.bench.finding import Finding
+from gonio.estimate.calibration import coverage_warning
 from gonio.estimate.fixed_engine import FixedEngine, phase_words
 from gonio.link.board import Board, Settings
 from gonio.numerics import TAU
@@ -38,6 +39,8 @@ def _tables_finding(board: Board, expected: Tables | None) -> Finding:
     facts = f"{crc}, {len(tables.pairs)} pairs, tuned to {format_hertz(board.status.frequency_hz)}"
     if not tables.offsets.range_hz[1]:
         return Finding("warn", "tables", f"{facts}; not calibrated")
+    if doubt := coverage_warning(tables, board.status.frequency_hz):
+        return Finding("warn", "tables", f"{facts}; {doubt}")
     return Finding("ok", "tables", f"{facts}; calibrated")
 
 

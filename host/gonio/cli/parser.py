@@ -14,6 +14,8 @@ from gonio.cli.values import (
     callsign,
     elevation,
     hertz,
+    names,
+    noise,
     number,
     several,
     whole,
@@ -24,7 +26,7 @@ from gonio_core.frames import MAX_AVERAGE, MAX_RATE_HZ
 _TABLES = "a tables.bin, or the folder that holds it"
 _MILLISECONDS = number(0.01, 3.6e6)
 _FIRST_STEPS = """example:
-  gonio design examples/868mhz.toml -o out
+  gonio design examples/868mhz-field.toml -o out
   gonio board out/tables.bin --az 25 &
   gonio flash out/tables.bin
   gonio monitor"""
@@ -92,6 +94,11 @@ def _wait(parser: ArgumentParser) -> None:
     parser.add_argument("--wait", type=number(0.01, 600), default=5.0, metavar="SECONDS", help=help)
 
 
+def _noise(parser: ArgumentParser) -> None:
+    help = "the phase noise that validity rests on (default: the spec's, unless clearly more is measured)"
+    parser.add_argument("--noise", type=noise, metavar="spec|measured|DEG", help=help)
+
+
 def _settings(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("settings of the board, kept until it resets").add_argument
     add("--frequency", type=hertz, metavar="HZ", help="the signal's frequency")
@@ -120,6 +127,8 @@ def _solve(parser: ArgumentParser) -> None:
     add("phases", type=Path, metavar="PHASES", help="CSV, a recording or .npy; - is standard input")
     add("--engine", choices=("float", "fixed"), default="float", help="fixed is the firmware's own kernel")
     add("--frequency", type=hertz, metavar="HZ", help="for a file with no frequency_hz (default: the design's)")
+    add("--keep", type=names, default=[], metavar="COLUMN,…", help="carry these columns through, such as a time")
+    _noise(parser)
     _antennas(parser)
 
 
@@ -129,6 +138,9 @@ def _calibrate(parser: ArgumentParser) -> None:
     add("known", type=Path, nargs="?", metavar="KNOWN.csv", help="phases with true_az_deg and true_el_deg")
     add("-o", "--output", type=Path, required=True, metavar="NEW", help="the tables file to write")
     _antennas(parser)
+    add("--range", type=number(0.001, 1e12), metavar="M", help="of a near source, from the middle of the antennas")
+    add("--fit-positions", action="store_true", help="also fit where the antennas stand")
+    add("--frequency", type=hertz, metavar="HZ", help="the source's, where nothing else gives it")
     add("--port", nargs="?", const="", help="calibrate this board on the bench (alone: the only board there is)")
     _direction(parser, "on a bench, without questions: the one source's")
     add("--fixes", type=whole(20, 10_000), default=300, metavar="N", help="per direction (default: 300)")
@@ -187,6 +199,7 @@ def _monitor(parser: ArgumentParser) -> None:
     joined("--bursts", action="store_true", help="one bearing for each burst of signal")
     add("--valid-only", action="store_true", help="leave out the bearings that are not valid")
     add("--hold", type=number(0, 86400), default=10.0, metavar="SECONDS", help="for mapping programs (default: 10)")
+    _noise(parser)
     add("--raw", action="store_true", help="add each pair's phase to csv and jsonl")
     add(
         "--web",

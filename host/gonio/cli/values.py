@@ -53,6 +53,17 @@ def hertz(text: str) -> float:
     raise ArgumentTypeError(f"{text!r} is not a frequency such as 433.92e6 or 433.92M")
 
 
+def noise(text: str) -> str | float:
+    try:
+        return text if text in ("spec", "measured") else number(0.001, 120)(text)
+    except ArgumentTypeError:
+        raise ArgumentTypeError(f"{text!r} is not spec, measured, or degrees from 0.001 to 120") from None
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
 def address(text: str) -> tuple[str, int]:
     """From PORT, HOST or HOST:PORT."""
     host, port = text, str(WEB_PORT)

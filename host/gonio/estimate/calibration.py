@@ -4,72 +4,133 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gonio.errors import DataError
-from gonio.numerics import TAU, Floats, circular_mean_rad, wrap_rad
+from gonio.errors import DataError, Warn
+from gonio.estimate.conventions import other_readings
+from gonio.estimate.delays import fit_delays
+from gonio.estimate.known import Known
+from gonio.numerics import TAU, Floats, circular_mean_rad, wrap_rad, wrap_turns
 from gonio.tables.stored import Offsets, StoredTables
+from gonio.units import format_hertz
 
-MAX_DELAY_TURNS = 200  # cables may differ by this many wavelengths
-_MOST_FREQUENCIES = 256
 _HOPELESS_DEG = 70  # uniformly random residuals are 104° RMS
+_MOST_COMPARED_ROWS = 2000
+_SIGNIFICANT_SIGMAS = 4
+_AGREEMENT_TURNS = 0.04
+_SAME_FREQUENCY = 0.01  # over it, four wavelengths of cable move a phase by 14°
 
 
 @dataclass(frozen=True, eq=False)
 class OffsetFit:
     offsets: Offsets
-    residual_deg: Floats
-    """Per pair, the RMS of what the fit leaves."""
-    rows: int
+    left_rad: Floats
+    """(rows, pairs): what the fit does not explain."""
+    spare_rows: int
+    doubt: str | None = None
+
+    @property
+    def rows(self) -> int:
+        return len(self.left_rad)
+
+    @property
+    def residual_deg(self) -> Floats:
+        """Per pair, the RMS of what the fit leaves."""
+        return np.asarray(np.degrees(np.sqrt(np.mean(self.left_rad**2, axis=0))))
+
+    @property
+    def noise_deg(self) -> float:
+        """The same over all pairs, and allowing for what was fitted."""
+        return float(np.sqrt(np.mean(self.residual_deg**2) * self.rows / max(self.spare_rows, 1)))
 
 
-def fit_offsets(tables: StoredTables, phases_rad: Floats, directions: Floats, frequency_hz: Floats) -> OffsetFit:
-    """Rows that hold NaN are left out. With one frequency, the delays in `tables` are kept."""
+def fit_offsets(tables: StoredTables, known: Known) -> OffsetFit:
+    """From usable rows. With one frequency, the delays in `tables` are kept."""
     array = tables.array
-    errors = phases_rad - TAU * array.ideal_turns(directions, frequency_hz)
-    usable = np.isfinite(errors).all(axis=1) & (frequency_hz > 0)
-    if not usable.any():
-        raise DataError("no row has both its phases and a known direction")
-    errors, hertz = errors[usable], frequency_hz[usable]
-    detuning = hertz / array.signal.frequency_hz - 1
-    slopes = tables.offsets.slopes_turns
-    delay_fitted = False
+    errors = known.errors_rad(array)
+    # A bias that is cancelled may differ from row to row, so only the pairs' differences are fitted.
+    bias = errors[:, :1] * array.receiver.cancel_bias
+    errors = errors - bias
+    detuning = known.frequency_hz / array.signal.frequency_hz - 1
+    low, high = float(known.frequency_hz.min()), float(known.frequency_hz.max())
+    slopes, is_refitted, doubt = tables.offsets.slopes_turns, False, None
     if np.ptp(detuning) > 1e-4:
-        noise_rad = np.radians(array.receiver.phase_noise_deg)
-        found = np.array([_fit_slope(column, detuning, noise_rad) for column in errors.T])
+        fitted = slice(int(array.receiver.cancel_bias), None)
+        delays = fit_delays(errors[:, fitted], detuning, np.radians(array.receiver.error_deg))
+        found = np.pad(delays.slopes_turns, (fitted.start, 0), constant_values=0) + slopes[0] * fitted.start
         # A slope that noise explains would only add error away from these frequencies.
-        delay_fitted = bool((np.abs(found[:, 0] - slopes) > 4 * found[:, 1]).any())
-        slopes = found[:, 0] if delay_fitted else slopes
-    errors = errors - TAU * detuning[:, None] * slopes
+        is_refitted = bool((np.abs(found - slopes)[fitted] > _SIGNIFICANT_SIGMAS * delays.sigmas_turns).any())
+        slopes = found if is_refitted else slopes
+        if delays.doubts_turns.any():
+            low, high, doubt = _despite_doubt(known.frequency_hz, delays.doubts_turns, array.signal.frequency_hz)
+    if not is_refitted and slopes.any():  # the delays still hold where they were measured
+        low, high = min(low, tables.offsets.range_hz[0]), max(high, tables.offsets.range_hz[1])
+
+    errors = errors - TAU * detuning[:, None] * (slopes - slopes[0] * array.receiver.cancel_bias)
     offsets_rad = circular_mean_rad(errors)
-    residual_deg = np.degrees(np.sqrt(np.mean(wrap_rad(errors - offsets_rad) ** 2, axis=0)))
-    if np.median(residual_deg) > _HOPELESS_DEG:
+    left_rad = wrap_rad(errors - offsets_rad)
+    if array.receiver.cancel_bias:
+        left_rad = wrap_rad(left_rad - circular_mean_rad(left_rad.T)[:, None])
+    offsets_turns = wrap_turns((offsets_rad + circular_mean_rad(bias)) / TAU)
+    return OffsetFit(Offsets(offsets_turns, slopes, (low, high)), left_rad, len(errors) - 1 - is_refitted, doubt)
+
+
+def _despite_doubt(hertz: Floats, doubts_turns: Floats, design_hz: float) -> tuple[float, float, str]:
+    """The frequencies, near the design's, over which the rival delays agree; and a warning."""
+    nearest_hz = hertz[np.abs(hertz - design_hz).argmin()]
+    agreed = hertz[np.abs(hertz - nearest_hz) <= _AGREEMENT_TURNS / doubts_turns.max() * design_hz]
+    low, high = float(agreed.min()), float(agreed.max())
+    step_turns = doubts_turns[doubts_turns > 0].min()
+    gap = format_hertz(float(f"{design_hz / step_turns / 3:.2g}"))
+    doubt = (
+        f"these frequencies leave the cable delays ambiguous by {step_turns / design_hz * 1e9:.3g} ns, so the "
+        f"calibration is sure only at {_band(low, high)}; add a frequency about {gap} from one of them, or more rows"
+    )
+    return low, high, doubt
+
+
+def require_convention(tables: StoredTables, known: Known) -> None:
+    """Refuses rows that fit clearly better when they are read another way, and names that way."""
+    known = known[:: -(-len(known) // _MOST_COMPARED_ROWS)]
+    given, receiver = fit_offsets(tables, known), tables.array.receiver
+    if given.spare_rows < 1 or given.noise_deg < receiver.phase_noise_deg / 2:
+        return
+    others = [(fit_offsets(tables, rows).noise_deg, words) for words, rows in other_readings(known, tables.array.axes)]
+    best_deg = min(noise_deg for noise_deg, _ in others)
+    spare = given.spare_rows * len(tables.array.pairs)
+    gained_chi_squared = spare * (given.noise_deg**2 - best_deg**2) / max(best_deg, receiver.error_deg / 2) ** 2
+    if given.noise_deg > 1.5 * best_deg and gained_chi_squared > 40:
+        likely = [words for noise_deg, words in others if noise_deg <= 1.02 * best_deg + 0.01][:2]
         raise DataError(
-            f"the phases do not follow the known directions ({np.median(residual_deg):.0f}° RMS is left); "
+            f"the phases do not follow the known directions ({given.noise_deg:.0f}° RMS is left), but do "
+            f"({best_deg:.0f}°) if {', or if '.join(likely)}; gonio's azimuth runs clockwise from the nose, +y"
+        )
+
+
+def accept(fit: OffsetFit, warn: Warn) -> None:
+    left_deg = float(np.median(fit.residual_deg)) * (fit.rows / max(fit.spare_rows, 1)) ** 0.5
+    if left_deg > _HOPELESS_DEG:
+        raise DataError(
+            f"the phases do not follow the known directions ({left_deg:.0f}° RMS is left); "
             "check the order of the antennas, the sign of the phases and the angles, and the frequency"
         )
-    low, high = float(hertz.min()), float(hertz.max())
-    if not delay_fitted and slopes.any():  # the delays still hold where they were measured
-        low, high = min(low, tables.offsets.range_hz[0]), max(high, tables.offsets.range_hz[1])
-    return OffsetFit(Offsets(offsets_rad / TAU, slopes, (low, high)), residual_deg, len(errors))
+    if fit.doubt:
+        warn(fit.doubt)
 
 
-def _fit_slope(errors_rad: Floats, detuning: Floats, noise_rad: float) -> tuple[float, float]:
-    """Turns per design frequency, and its standard error. Of equally good slopes, the least."""
-    span = float(np.ptp(detuning))
-    bins = np.rint((detuning - detuning.min()) / span * (_MOST_FREQUENCIES - 1)).astype(int)
-    counts = np.bincount(bins)
-    used = counts > 0
-    phasors = (np.bincount(bins, np.cos(errors_rad)) + 1j * np.bincount(bins, np.sin(errors_rad)))[used]
-    centres = np.bincount(bins, detuning)[used] / counts[used]
-    reach = min(MAX_DELAY_TURNS, 40 / span)
-    trials = np.linspace(-reach, reach, 2 * int(reach * span * 40) + 3)
-    scores = np.abs(np.exp(-1j * TAU * np.outer(trials, centres)) @ phasors)
-    peaks = (scores >= np.roll(scores, 1)) & (scores >= np.roll(scores, -1)) & (scores >= 0.985 * scores.max())
-    slope = float(min(trials[peaks], key=abs))
-    centred = TAU * (detuning - detuning.mean())
-    for _ in range(3):
-        left = errors_rad - slope * centred
-        left = wrap_rad(left - circular_mean_rad(left))
-        slope += float(centred @ left / (centred @ centred))
-    spare = len(left) - 2
-    scatter = np.sqrt(left @ left / spare) if spare >= 4 else noise_rad
-    return slope, float(max(scatter, 1e-4) / np.linalg.norm(centred))
+def coverage_warning(tables: StoredTables, frequency_hz: Floats | float | None) -> str | None:
+    """For frequencies that a calibration says nothing about. A delay holds for half its span on either side."""
+    low, high = tables.offsets.range_hz
+    if not high:
+        return None
+    hertz = np.ravel(tables.array.signal.frequency_hz if frequency_hz is None else frequency_hz)
+    leeway_hz = (high - low) / 2 + _SAME_FREQUENCY * high
+    outside = hertz[(hertz > 0) & ((hertz < low - leeway_hz) | (hertz > high + leeway_hz))]
+    if not len(outside):
+        return None
+    return (
+        f"the calibration covers {_band(low, high)}, so at {format_hertz(float(outside[0]))} unequal cables can give "
+        "wrong bearings that are marked valid; calibrate at several frequencies, with this one among them"
+    )
+
+
+def _band(low_hz: float, high_hz: float) -> str:
+    return format_hertz(low_hz) if low_hz == high_hz else f"{format_hertz(low_hz)} to {format_hertz(high_hz)}"

@@ -1,5 +1,6 @@
 """The batch solver. A quick pass settles the clear rows, and the rest get a search of every wrap."""
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +11,8 @@ from gonio.estimate.grid_pass import GridPass
 from gonio.estimate.step_pass import StepPass
 from gonio.lattice.closest import MAX_COMPLETE_RANK
 from gonio.numerics import TAU, Bools, Floats, Ints
-from gonio.tables.stored import StoredTables
+from gonio.tables.model import Model
+from gonio.tables.stored import Offsets
 from gonio.tables.wraps import LEAST_CONFIDENCE
 
 _SEARCHED_VALUES = 4_000_000  # the most that a block's branches may hold
@@ -26,17 +28,16 @@ class QuickPass(Protocol):
 
 
 class FloatEngine:
-    def __init__(self, tables: StoredTables) -> None:
-        self._model = model = tables.model
-        self._offsets, self._is_calibrated = (
-            tables.offsets,
-            tables.offsets.turns.any() or tables.offsets.slopes_turns.any(),
-        )
-        self._quick: QuickPass | None = None
+    def __init__(self, model: Model, offsets: Offsets) -> None:
+        self._model, self._offsets = model, offsets
+        self._is_calibrated = offsets.turns.any() or offsets.slopes_turns.any()
+
+    @cached_property
+    def _quick(self) -> QuickPass | None:
+        model = self._model
         if model.shortcut and model.shortcut.is_exact and model.shortcut.residuals <= MAX_COMPLETE_RANK:
-            self._quick = GridPass(model, model.shortcut)
-        elif len(model.bound.covariance) <= _MOST_STEPPED_RANK:
-            self._quick = StepPass.of(model)
+            return GridPass(model, model.shortcut)
+        return StepPass.of(model) if len(model.bound.covariance) <= _MOST_STEPPED_RANK else None
 
     def solve(self, phases_rad: Floats, detuning: Floats | float = 0.0, scale: Floats | float = 1.0) -> Bearings:
         """`detuning` is the frequency over the design's, less 1, and `scale` the error over the spec's.
@@ -46,7 +47,7 @@ class FloatEngine:
         out = Bearings.empty(self._model.array, len(phases_rad))
         doubtful = np.ones(len(phases_rad), bool)
         with np.errstate(invalid="ignore", over="ignore"):
-            if (quick := self._quick) and np.any(scale == 1):
+            if np.any(scale == 1) and (quick := self._quick):
                 for start in range(0, len(phases_rad), quick.block_rows):
                     block = slice(start, start + quick.block_rows)
                     turns = self._combine(quick.combinations, phases_rad[block], _part(detuning, block))

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gonio.errors import DataError
+from gonio.estimate.noise import NOISE_RANGE_DEG
 from gonio.numerics import Floats
 from gonio.tables.array import Array
 
@@ -22,6 +23,13 @@ def per_row(name: str, values: ArrayLike, rows: int) -> Floats:
     if numbers.shape not in ((), (1,), (rows,)):
         raise DataError(f"{name} must be one number or one for each of the {rows} rows, not {numbers.shape}")
     return np.broadcast_to(numbers, (rows,))
+
+
+def noise_per_row(noise_deg: ArrayLike, rows: int) -> Floats:
+    noises_deg = per_row("noise_deg", noise_deg, rows)
+    if not ((noises_deg >= NOISE_RANGE_DEG[0]) & (noises_deg <= NOISE_RANGE_DEG[1])).all():
+        raise DataError("noise_deg must be from {:g} to {:g} degrees".format(*NOISE_RANGE_DEG))
+    return noises_deg
 
 
 def pair_phases_rad(array: Array, values: ArrayLike) -> Floats:

@@ -1,5 +1,8 @@
 """Phases to bearings, on either engine."""
 
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,17 +11,23 @@ from gonio.estimate.bearings import Bearings
 from gonio.estimate.fixed_engine import FixedEngine
 from gonio.estimate.float_engine import FloatEngine
 from gonio.estimate.inputs import per_row
+from gonio.estimate.noise import RANDOM_DEG
 from gonio.numerics import Floats
+from gonio.tables.array import Receiver
+from gonio.tables.model import Model
 from gonio.tables.stored import StoredTables
 
 ENGINES = ("float", "fixed")
+_NOISE_STEP = 1.15
 
 
 class Solver:
     def __init__(self, tables: StoredTables, engine: str = "float") -> None:
         if engine not in ENGINES:
             raise DataError(f"engine must be 'float' or 'fixed', not {engine!r}")
-        self._array, self._float = tables.array, FloatEngine(tables)
+        self._array, self._offsets = tables.array, tables.offsets
+        self._float = FloatEngine(tables.model, tables.offsets)
+        self._engine_at = cache(self._make_engine)
         self._fixed = FixedEngine(tables) if engine == "fixed" else None
         self.highest_hz = tables.model.highest_hz
 
@@ -43,17 +52,33 @@ class Solver:
 
     def _with_noise(self, phases_rad: Floats, detuning: Floats | float, noise_deg: Floats | float | None) -> Bearings:
         """The kernel knows only the spec's noise, so rows with another go to the float engine."""
-        if noise_deg is None:
-            return (self._fixed or self._float).solve(phases_rad, detuning)
-        receiver = self._array.receiver
-        noises_deg = np.broadcast_to(noise_deg, len(phases_rad))
-        is_other = noises_deg != receiver.phase_noise_deg
-        scales = np.where(is_other, receiver.error_scale(noises_deg), 1.0)
-        if self._fixed:
-            bearings = self._fixed.solve(np.where(is_other[:, None], np.nan, phases_rad), detuning)
-            detunings = np.broadcast_to(detuning, len(scales))[is_other]
-            bearings.put(is_other, self._float.solve(phases_rad[is_other], detunings, scales[is_other]))
-        else:
-            bearings = self._float.solve(phases_rad, detuning, scales)
+        usual = self._fixed or self._float
+        is_usual = np.broadcast_to(noise_deg == self._array.receiver.phase_noise_deg, len(phases_rad))
+        if noise_deg is None or is_usual.all():
+            return usual.solve(phases_rad, detuning)
+        noises_deg, detunings = (np.broadcast_to(values, len(phases_rad)) for values in (noise_deg, detuning))
+        bearings = Bearings.empty(self._array, len(phases_rad))
+        if is_usual.any():
+            bearings.put(is_usual, usual.solve(phases_rad[is_usual], detunings[is_usual]))
+        steps = self._steps(noises_deg)
+        for step in np.unique(steps[~is_usual]).tolist():
+            rows = (steps == step) & ~is_usual
+            engine, receiver = self._engine_at(step)
+            bearings.put(rows, engine.solve(phases_rad[rows], detunings[rows], receiver.error_scale(noises_deg[rows])))
+        bearings.valid &= is_usual | (noises_deg < RANDOM_DEG)
         bearings.noise_deg = noises_deg
         return bearings
+
+    def _steps(self, noises_deg: Floats) -> Floats:
+        """Noise belongs to a switched receiver's pairs and an echo to its antennas, so each mix has its own weights."""
+        receiver = self._array.receiver
+        if receiver.simultaneous or receiver.echo_db is None:
+            return np.zeros(len(noises_deg))
+        return np.asarray(np.rint(np.log(noises_deg / receiver.phase_noise_deg) / np.log(_NOISE_STEP)))
+
+    def _make_engine(self, step: float) -> tuple[FloatEngine, Receiver]:
+        receiver = self._array.receiver
+        if not step:
+            return self._float, receiver
+        receiver = replace(receiver, phase_noise_deg=receiver.phase_noise_deg * _NOISE_STEP**step)
+        return FloatEngine(Model(replace(self._array, receiver=receiver)), self._offsets), receiver

@@ -1,6 +1,8 @@
 """Bearings as CSV text."""
 
 import math
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from gonio.estimate.bearings import Bearings
 
 _DECIMALS = {"ux": 7, "uy": 7, "uz": 7, "confidence": 5, "frequency_hz": 3, "time_s": 6, "unix_time_s": 6}
+_NUMBER = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?")
 _COUNTS = ("valid", "signal", "seq", "lost", "level_percent", "averaged")
 
 
@@ -38,3 +41,16 @@ def csv_block(bearings: Bearings) -> str:
     values[np.ix_(~np.isfinite(bearings.ux), np.array(list(columns)) != "valid")] = np.nan
     line = ",".join(f"%.{decimals(name)}f" for name in columns) + "\n"
     return (line * len(values) % tuple(values.ravel().tolist())).replace("nan", "")
+
+
+def text_cell(text: str) -> str:
+    """A user's text in a CSV file. A spreadsheet would run what starts like a formula, so that gets a quote mark."""
+    if text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text
+
+
+def with_texts(lines: str, columns: Iterable[Iterable[str]]) -> str:
+    """Adds a cell from each column to the end of each line."""
+    cells = [map(text_cell, column) for column in columns]
+    return "".join(",".join(row) + "\n" for row in zip(lines.splitlines(), *cells, strict=True)) if cells else lines

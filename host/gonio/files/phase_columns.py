@@ -1,7 +1,7 @@
 """Works out, from a header, how a file's columns make up an array's pairs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,18 @@ from gonio.tables.array import Array
 PHASE_NAME = re.compile(r"(?:phase_(\d+)|pair_(\d+)_(\d+))(?:_(deg|rad)(?:s|rees?|ians?)?)?")
 _TO_RADIANS = {"deg": np.pi / 180, "rad": 1.0}
 _TO_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_TO_METRES = {"m": 1.0, "km": 1e3, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+_OTHER_NAMES = {
+    "frequency": r"(?:(?:cent(?:er|re)|carrier|rf|tuned|signal|tx|rx|channel|tag|source)_?)?(?:freq|frequency|fc?)",
+    "true_range": r"(?:true_)?(?:range|distance)",
+}
+_LOOKALIKES = {
+    "a frequency": re.compile(r"freq|hz$|wavelength|lambda"),
+    "a phase": re.compile(r"phase|^(?:ph|phi|dphi|pair)_\d"),
+    "a coordinate": re.compile(r"^(?:ant(?:enna)?_)?(?:\d+_)?[xyz]_(?:m|cm|mm)$"),
+    "a known direction or range": re.compile(r"^true_|^el(?:ev|evation)?(?:_deg|_rad)?$|^(?:range|dist)"),
+}
+_HARMLESS = re.compile(r"sampl|rate|bandwidth|noise")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +74,33 @@ def find_phase_columns(
 
 
 def find_quantity(names: list[str], stem: str, where: str) -> tuple[int, float] | None:
-    """A column's index, and the factor to hertz (for `frequency`) or to radians."""
-    factors = _TO_HERTZ if stem == "frequency" else _TO_RADIANS
-    found = [
-        (index, factor)
-        for index, name in enumerate(names)
-        for unit, factor in factors.items()
-        if name == f"{stem}_{unit}"
-    ]
-    if len(found) > 1:
-        raise DataError(f"{where}: {names[found[0][0]]} and {names[found[1][0]]} give the same value; keep one")
+    """A column's index, and the factor to hertz (for `frequency`), metres (for `true_range`) or radians."""
+    factors = {"frequency": _TO_HERTZ, "true_range": _TO_METRES}.get(stem, _TO_RADIANS)
+    for stems in (stem, _OTHER_NAMES.get(stem, stem)):
+        pattern = re.compile(rf"(?:{stems})(?:_in)?_?({'|'.join(factors)})")
+        found = [(index, factors[match[1]]) for index, name in enumerate(names) if (match := pattern.fullmatch(name))]
+        if len(found) > 1:
+            raise DataError(f"{where}: {names[found[0][0]]} and {names[found[1][0]]} give the same value; keep one")
+        if found:
+            return found[0]
     unitless = (stem, "freq") if stem == "frequency" else (stem,)
-    if not found and (bare := [name for name in names if name in unitless]):
+    if bare := [name for name in names if name in unitless]:
         raise DataError(f"{where}: {bare[0]} has no unit; name it {stem}_{next(iter(factors))}")
-    return found[0] if found else None
+    return None
+
+
+def warn_of_passed_over(names: list[str], read: Collection[int], known: bool, where: str, warn: Warn) -> None:
+    """Of the columns that are not read, and look as if they would have changed a bearing."""
+    highest = max([_last_antenna(name) for index, name in enumerate(names) if index in read])
+    left = [name for index, name in enumerate(names) if index not in read and not _HARMLESS.search(name)]
+    # Antennas past the array's last have a warning of their own, or were left out on purpose.
+    left = [name for name in left if _last_antenna(name) <= highest]
+    for kind, pattern in _LOOKALIKES.items():
+        if (known or kind != "a known direction or range") and (alike := list(filter(pattern.search, left))):
+            listed = ", ".join(alike[:6]) + ", …" * (len(alike) > 6)
+            warn(f"{where}: {listed} looks like {kind}, and is not used; docs/files.md has the names that are read")
+
+
+def _last_antenna(name: str) -> int:
+    match = PHASE_NAME.fullmatch(name)
+    return max(int(number) for number in match.groups()[:3] if number) if match else -1

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gonio.errors import DataError, Warn
 from gonio.estimate.bearings import Bearings, allow_for_averaging
 from gonio.estimate.inputs import pair_phases_rad
-from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quantity
+from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quantity, warn_of_passed_over
 from gonio.files.recording import FACTS, is_recording
 from gonio.files.table import Table
 from gonio.files.text import Lines, open_binary
@@ -37,6 +38,9 @@ class PhaseRows:
     board_average: Floats | None = None
     true_az_deg: Floats | None = None
     true_el_deg: Floats | None = None
+    true_range_m: Floats | None = None
+    kept: dict[str, list[str]] | None = None
+    """Columns that are carried through as text, by title."""
 
     @property
     def heard_rad(self) -> Floats:
@@ -53,16 +57,24 @@ class PhaseRows:
 
 
 def stream_phases(
-    path: Path, array: Array, warn: Warn, antennas: Sequence[int] | None = None, known: bool = False
+    path: Path,
+    array: Array,
+    warn: Warn,
+    antennas: Sequence[int] | None = None,
+    known: bool = False,
+    keep: Sequence[str] = (),
 ) -> Iterator[PhaseRows]:
     """With `known`, the file must give true directions too."""
     with open_binary(path) as stream:
         if stream.peek(6).startswith(_NPY_MAGIC):
             if known:
                 raise DataError(f"{path} holds no directions; calibration needs a CSV file with true_az_deg")
-            blocks = _from_npy(path, array, antennas)
+            if keep:
+                raise DataError(f"{path} has no named columns, so leave out --keep")
+            blocks = _from_npy(path, array, antennas, warn)
         else:
             table = Table(Lines(stream, str(path)), PHASE_NAME.fullmatch, _WANTED, warn)
+            table.kept = [table.column(title) for title in keep]
             blocks = _from_table(table, array, warn, antennas, known)
         rows = 0
         for block in blocks:
@@ -83,7 +95,8 @@ def read_phases(
         if rows > MAX_HELD_ROWS:
             raise DataError(f"{path} has more than the {MAX_HELD_ROWS:,} rows that this command can hold")
     present = [name for name, values in blocks[0].items() if values is not None]
-    return PhaseRows(**{name: np.concatenate([block[name] for block in blocks]) for name in present})
+    joined: dict[str, Any] = {name: np.concatenate([block[name] for block in blocks]) for name in present}
+    return PhaseRows(**joined)
 
 
 def _from_table(
@@ -97,30 +110,44 @@ def _from_table(
     for stem in ("true_az", "true_el") if known else ():
         if found := find_quantity(table.names, stem, where):
             extras[f"{stem}_deg"] = found[0], np.degrees(found[1])
-        elif stem == "true_az" or array.axes > 1:
+        elif stem == "true_az" or (array.axes > 1 and not array.has_one_elevation):
             raise DataError(f"{where}: the header has no {stem}_deg, and calibration needs known directions")
+    if known and (found := find_quantity(table.names, "true_range", where)):
+        extras["true_range_m"] = found
     table.complete_lines_only = is_recording(table.preamble, table.name)
     for name in ("signal", "seq", "unix_time_s", *FACTS) if table.complete_lines_only else ():
         if name in table.names:
             extras[name] = table.names.index(name), 1.0
     columns = phases.indices + [index for index, _ in extras.values()]
+    chosen = [index for index, name in enumerate(table.names) if antennas and PHASE_NAME.fullmatch(name)]
+    warn_of_passed_over(table.names, {*columns, *table.kept, *chosen}, known, where, warn)
     for number, values in enumerate(table.blocks(columns)):
         given, rest = values[:, : len(phases.indices)], values[:, len(phases.indices) :]
         if number == 0 and phases.in_degrees and _look_like_radians(given):
             warn(f"{table.name}: every phase is within ±2π; if they are radians, end the columns' names in _rad")
+        if number == 0 and not phases.in_degrees and _look_like_degrees(given):
+            warn(f"{table.name}: the phases run far past 2π; if they are degrees, end the columns' names in _deg")
         named = {name: column * extras[name][1] for name, column in zip(extras, rest.T, strict=True)}
         if "signal" in named:
             named["signal"] = named["signal"] == 1
+        kept = {table.titles[index]: texts for index, texts in zip(table.kept, table.texts, strict=True)}
         lost = np.isnan(values).any(1, keepdims=True) | (np.abs(given) > _LARGEST_PHASE_RAD).any(1, keepdims=True)
-        yield PhaseRows(np.where(lost, np.nan, given) @ phases.mixing, **named)
+        yield PhaseRows(np.where(lost, np.nan, given) @ phases.mixing, kept=kept or None, **named)
 
 
 def _look_like_radians(values: Floats) -> bool:
-    finite = np.abs(values[np.isfinite(values)])
-    return len(values) >= 20 and bool(finite.size) and 2.8 < finite.max() <= TAU + 0.01
+    return 0.05 < _largest(values) <= TAU + 0.01
 
 
-def _from_npy(path: Path, array: Array, antennas: Sequence[int] | None) -> Iterator[PhaseRows]:
+def _look_like_degrees(values: Floats) -> bool:
+    return 2 * TAU + 0.01 < _largest(values) <= 720
+
+
+def _largest(values: Floats) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
+
+
+def _from_npy(path: Path, array: Array, antennas: Sequence[int] | None, warn: Warn) -> Iterator[PhaseRows]:
     """Real: radians, (rows, pairs). Complex: (antennas, samples) or (fixes, antennas, samples)."""
     try:
         shape = (mapped := np.load(path, mmap_mode="r", allow_pickle=False)).shape
@@ -135,6 +162,9 @@ def _from_npy(path: Path, array: Array, antennas: Sequence[int] | None) -> Itera
         # Mapped afresh each time, so that the pages already read are given back.
         block = np.load(path, mmap_mode="r")[... if single else slice(start, start + step)]
         try:
-            yield PhaseRows(pair_phases_rad(array, block if antennas is None else block[..., list(antennas), :]))
+            phases_rad = pair_phases_rad(array, block if antennas is None else block[..., list(antennas), :])
         except DataError as error:
             raise DataError(f"{path}: {error}") from None
+        if not (start or is_iq) and _look_like_degrees(phases_rad):
+            warn(f"{path}: the phases run far past 2π; if they are degrees, convert them, for a .npy holds radians")
+        yield PhaseRows(phases_rad)

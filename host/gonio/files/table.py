@@ -17,7 +17,10 @@ from gonio.numerics import Floats
 MAX_TITLE_LINES = 2000
 _MOST_WARNINGS = 20
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_SUMMARY = re.compile(r'[\s,;|"]*(?:grand |sub)?(?:totals?|sum|average|mean):?"?\s*(?:[,;|\t]|$)', re.IGNORECASE)
+_SUMS = "total|sum|average|avg|mean|median|st ?d ?dev|stdev|mittel|summe|moyenne|promedio"
+_MAY_SUM_UP = re.compile(_SUMS)
+_SUMMARY_CELL = re.compile(rf"(?:grand |sub[- ]?)?(?:{_SUMS})(?:s|wert)?\W*")
+_SUMMARY_LABEL = re.compile(rf"(?:grand |sub[- ]?)?(?:{_SUMS})s?\b.*|.* (?:sub)?(?:{_SUMS})\W*")
 
 
 def plain_name(cell: str) -> str:
@@ -34,6 +37,14 @@ def _split(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line.replace("\0", " ")], delimiter=delimiter, skipinitialspace=True))
 
 
+def _sums_up(cells: list[str]) -> bool:
+    """Such as `Average` in any cell, or `Fox 1 total` in the first."""
+    if not _MAY_SUM_UP.search("".join(cells).lower()):
+        return False
+    filled = [cell.strip().lower() for cell in cells if cell.strip()]
+    return bool(_SUMMARY_LABEL.fullmatch(filled[0]) or any(map(_SUMMARY_CELL.fullmatch, filled)))
+
+
 class Table:
     """Finds the header: the first line with a name that `is_key` accepts. If `strict`, a bad row is an error."""
 
@@ -44,9 +55,13 @@ class Table:
         self.preamble: list[str] = []
         self.labels: set[int] = set()
         """Columns that may hold a name such as A3, which stands for its number, or any other text."""
+        self.kept: list[int] = []
+        self.texts: list[list[str]] = []
+        """For each column in `kept`, its cells in the latest block."""
         self._strict = strict
         self.complete_lines_only = False
         self._warnings = 0
+        self._has_only_means = False
         self._mark: str | None = None
         blocks = lines.blocks()
         for first, block in blocks:
@@ -68,9 +83,17 @@ class Table:
         counts = {one: sum(bool(is_key(name)) for name in names) for one, names in options.items()}
         self._delimiter = max(_DELIMITERS, key=lambda one: (counts[one], one != " " and one in line))
         self.names = options[self._delimiter]
+        self.titles = [cell.strip() for cell in _split(line.lstrip("# "), self._delimiter)]
         if self._delimiter == " ":  # a title may mention a column in passing
             return counts[" "] * 2 >= len(self.names) > 0
         return counts[self._delimiter] > 0
+
+    def column(self, title: str) -> int:
+        """By its name as the user writes it."""
+        for options, wanted in ((self.titles, title), (self.names, plain_name(title))):
+            if wanted and wanted in options:
+                return options.index(wanted)
+        raise DataError(f"{self.name} has no column {title!r}; it has {', '.join(self.titles)[:300]}")
 
     def blocks(self, columns: list[int]) -> Iterator[Floats]:
         """(rows, columns), with NaN for a bad cell. Blank lines, comments and repeated headers are no rows."""
@@ -87,17 +110,21 @@ class Table:
             if values is None:
                 rows, held = self._records(first, block, held)
                 values = self._read_carefully(rows, columns)
+                self.texts = [[row[at].strip() if at < len(row) else "" for _, row in rows] for at in self.kept]
+            elif self.kept:
+                cells = self._delimiter.join(block).split(self._delimiter)
+                self.texts = [list(map(str.strip, cells[at :: len(self.names)])) for at in self.kept]
             if len(values):
                 yield values
         if held:
             raise DataError(f"{self.name} ends inside a quoted cell: a closing quote is missing")
         if self._warnings > _MOST_WARNINGS:
-            self._warn(f"{self.name}: {self._warnings - _MOST_WARNINGS} more rows have bad cells")
+            self._warn(f"{self.name}: {self._warnings - _MOST_WARNINGS} more rows have bad cells or are left out")
 
     def _read_quickly(self, block: list[str], columns: list[int]) -> Floats | None:
         """The common case, in numpy: every line has the header's width and plain finite numbers."""
         text, delimiter = "\n".join(block), self._delimiter
-        if '"' in text or "#" in text or delimiter == " " or any(map(_SUMMARY.match, block[-3:])):
+        if '"' in text or "#" in text or delimiter == " " or _MAY_SUM_UP.search(text.lower()):
             return None
         if text.count(delimiter) != (len(self.names) - 1) * len(block):
             return None
@@ -127,11 +154,20 @@ class Table:
             cells = _split(line, self._delimiter)
             is_comment = re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)", line)
             filled = any(cell.strip() for cell in cells)
-            if number >= first + len(block) - 3 and _SUMMARY.match(line):
-                self._warn(f"{self.name} line {number} sums up the others, and is left out")
-            elif filled and not is_comment and line.lstrip("\ufeff") != self._header:
+            if filled and not is_comment and line.lstrip("\ufeff") != self._header:
                 rows.append((number, cells))
-        return rows, held
+        return self._without_summaries(rows), held
+
+    def _without_summaries(self, rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+        """Where most rows are labelled as means, those are the data."""
+        numbers = [number for number, cells in rows if _sums_up(cells)]
+        self._has_only_means |= len(numbers) > max(0.6 * len(rows), 2)
+        if self._has_only_means:
+            return rows
+        for number in numbers:
+            self._warn_of_row(f"line {number} sums up the others, and is left out")
+        left_out = set(numbers)
+        return [row for row in rows if row[0] not in left_out]
 
     def _read_carefully(self, rows: list[tuple[int, list[str]]], columns: list[int]) -> Floats:
         if self._mark is None:
@@ -178,6 +214,9 @@ class Table:
     def _complain(self, number: int, cause: str) -> None:
         if self._strict:
             raise DataError(f"{self.name} line {number} cannot be used: {cause}")
+        self._warn_of_row(f"line {number} cannot be used: {cause}")
+
+    def _warn_of_row(self, message: str) -> None:
         self._warnings += 1
         if self._warnings <= _MOST_WARNINGS:
-            self._warn(f"{self.name} line {number} cannot be used: {cause}")
+            self._warn(f"{self.name} {message}")

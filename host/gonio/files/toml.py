@@ -15,6 +15,9 @@ _TYPOGRAPHY = str.maketrans(
 )
 _DECIMAL_COMMA = re.compile(r"(^[^=#]+=\s*[+-]?\d+),(\d+(?:[eE][+-]?\d+)?\s*(?:#.*)?$)")
 _THOUSANDS = re.compile(r"=\s*[+-]?[1-9]\d{0,2},\d{3}\s*(?:#.*)?$")
+_MOST_KEY_PARTS = 16
+_LONG_KEY = re.compile(rf"""(?:\.\s*+(?:[\w-]++|"(?:[^"\\]|\\.)*+"|'[^']*+')\s*+){{{_MOST_KEY_PARTS}}}""")
+_ROW_COMMA = re.compile(r"\d,\s+[-+.\d]|\d,[-+.]|[.,]\d++,\d")  # one that cannot be a decimal mark
 _TRUTH = re.compile(r"(=\s*)(true|false)(?=\s*(?:#|$))", re.IGNORECASE)
 
 
@@ -23,11 +26,38 @@ def read_toml(path: Path, warn: Warn) -> dict[str, Any]:
     start = next((at for at, line in enumerate(lines) if re.match(r"\s*(\[|[\w.\"' ]+=)", line)), 0)
     if any(line.strip() and not line.lstrip().startswith("#") for line in lines[:start]):
         warn(f"{path}: the text above line {start + 1} is taken as a title")
+    for number, line in enumerate(lines[start:], start + 1):
+        if cause := _beyond_mending(line):
+            raise SpecError(f"{path} line {number} {cause}: {line.strip()[:80]!r}")
+    if both := _two_readings("\n".join(line.partition("#")[0] for line in lines[start:])):
+        warn(f"{path}: {both}")
     text = "\n" * start + "\n".join(_mend(line) for line in lines[start:])
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise SpecError(_explain(path, lines, error)) from None
+
+
+def _beyond_mending(line: str) -> str | None:
+    if not line.lstrip().startswith("#") and _LONG_KEY.search(line):  # the parser's memory grows with its square
+        return f"has a key of more than {_MOST_KEY_PARTS} dotted parts"
+    code = line.partition("#")[0]
+    if ";" in code and '"' not in code and "'" not in code and _ROW_COMMA.search(code):
+        return "has both commas and semicolons between its numbers; write rows as [[x, y], [x, y]]"
+    return None
+
+
+def _two_readings(text: str) -> str | None:
+    match = re.search(r"positions_m\s*=\s*\[([^\[\]]*;[^\[\]]*)\]", text, re.IGNORECASE)
+    items = [item.strip() for item in match[1].split(";") if item.strip()] if match else []
+    if not items or not all(re.fullmatch(r"[+-]?\d+,(?:0|[1-9]\d*)", item) for item in items):
+        return None
+    line, rows = ", ".join(item.replace(",", ".") for item in items[:4]), ", ".join(f"[{item}]" for item in items[:4])
+    more = ", …" * (len(items) > 4)
+    return (
+        f"positions_m is read with decimal commas, as a line at [{line}{more}]; "
+        f"if it holds rows of x and y, write [{rows.replace(',', ', ').replace('  ', ' ')}{more}]"
+    )
 
 
 def _mend(line: str) -> str:

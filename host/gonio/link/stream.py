@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from gonio.errors import BoardError, Warn, python_warning
+from gonio.estimate.calibration import coverage_warning
 from gonio.link.board import Board, LinkLost, Settings
 from gonio.link.fix import Fix
 from gonio.link.ports import port_with_serial_number, usb_serial_number
@@ -49,6 +50,8 @@ class Stream:
 
     def _follow(self, board: Board) -> Generator[Fix | None, None, None]:
         board.apply(replace(self._settings, raw=None))
+        if doubt := coverage_warning(board.tables, board.status.frequency_hz):
+            self._warn(doubt)
         latest_s = 0.0
         while (fix := board.next_fix(_POLL_S)) or board.silent_s < _SILENCE_S:
             if fix and fix.time_s < latest_s and self._settings.commands():  # a reset forgets the settings

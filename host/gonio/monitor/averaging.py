@@ -8,38 +8,40 @@ from typing import Any
 import numpy as np
 
 from gonio.link.fix import Fix
-from gonio.numerics import angle_between_deg
+from gonio.numerics import Floats, Ints, angle_between_deg
+from gonio.tables.array import Receiver
 
 _LEAST_SHARE = 0.25  # of the fixes that had a signal
+_SAME_SIGMAS = 5
+_STEP_RANGE_DEG = (3, 10)  # how far a moving source may go between two fixes
 
 
-def average(block: Sequence[Fix]) -> tuple[Fix, int]:
+def average(block: Sequence[Fix], receiver: Receiver) -> tuple[Fix, int]:
     """The mean fix, stamped as the block's last, and how many valid fixes went into it."""
-    lost = sum(fix.lost for fix in block)
+    stamp: dict[str, Any] = _stamp(block[-1]) | {"lost": sum(fix.lost for fix in block)}
     valid = [fix for fix in block if fix.valid]
     if len(block) == 1 or not valid:
         shown = next((fix for fix in reversed(block) if fix.signal), block[-1])
-        return replace(shown, lost=lost, **_stamp(block[-1])), len(valid)
-    kept = _without_wrong_wraps(valid)
+        return replace(shown, **stamp), len(valid)
+
+    agreed = _largest_group(valid)
+    has_majority = 2 * len(agreed) > len(valid)
+    kept = agreed if has_majority else valid
     directions = np.array([fix.direction for fix in kept])
     mean = directions.mean(axis=0)
     length = float(np.linalg.norm(mean))
     x, y, z = (mean / length if length > 1e-9 else directions[-1]).tolist()
     scatter_deg = math.sqrt(np.mean(angle_between_deg(directions, np.array([x, y, z])) ** 2))
-    sigma_deg = max(float(np.mean([fix.sigma_deg for fix in kept])), scatter_deg) / math.sqrt(len(kept))
-    last = block[-1]
     fix = replace(
         kept[-1],
         frequency_hz=float(np.median([fix.frequency_hz for fix in kept])),
         az_deg=math.degrees(math.atan2(x, y)),
         ux=x,
-        sigma_deg=sigma_deg,
-        confidence=float(np.mean([fix.confidence for fix in kept])),
-        valid=len(kept) >= _LEAST_SHARE * sum(fix.signal for fix in block) and length > 0.5,
-        lost=lost,
-        **_stamp(last),
+        confidence=float(np.mean([fix.confidence for fix in kept])) * (1 if has_majority else len(agreed) / len(valid)),
+        valid=has_majority and len(kept) >= _LEAST_SHARE * sum(fix.signal for fix in block) and length > 0.5,
+        **_sigmas(kept, scatter_deg, receiver) | stamp,
     )
-    if last.el_deg is not None:
+    if fix.el_deg is not None:
         fix = replace(fix, el_deg=math.degrees(math.atan2(z, math.hypot(x, y))), uy=y, uz=z)
     return fix, len(kept)
 
@@ -48,10 +50,34 @@ def _stamp(fix: Fix) -> dict[str, Any]:
     return {"seq": fix.seq, "time_s": fix.time_s, "unix_time_s": fix.unix_time_s}
 
 
-def _without_wrong_wraps(fixes: list[Fix]) -> list[Fix]:
-    """Up to a third may be dropped. More than that is real scatter, which the sigma then shows."""
+def _sigmas(fixes: list[Fix], scatter_deg: float, receiver: Receiver) -> dict[str, Any]:
+    """Noise averages away, and an echo does not."""
+    names = [name for name in ("sigma_deg", "az_sigma_deg", "el_sigma_deg") if getattr(fixes[-1], name) is not None]
+    stated = {name: float(np.mean([getattr(fix, name) for fix in fixes])) for name in names}
+    noise_deg, root = fixes[-1].noise_deg or receiver.phase_noise_deg, math.sqrt(len(fixes))
+    shrunk = float(receiver.error_scale(noise_deg / root) / receiver.error_scale(noise_deg))
+    factor = max(shrunk, scatter_deg / root / max(stated["sigma_deg"], 1e-12))
+    return {name: min(sigma_deg * factor, 180.0) for name, sigma_deg in stated.items()}
+
+
+def _largest_group(fixes: list[Fix]) -> list[Fix]:
+    """Of fixes that belong to one source, still or moving. Wrong wraps and other sources are left out."""
     directions = np.array([fix.direction for fix in fixes])
-    distances = np.linalg.norm(directions - np.median(directions, axis=0), axis=1)
-    usual = np.sort(distances)[math.ceil(2 * len(fixes) / 3) - 1]
-    limit = max(5 * math.radians(np.median([fix.sigma_deg for fix in fixes])), 3 * usual)
-    return [fix for fix, distance in zip(fixes, distances, strict=True) if distance <= limit]
+    sigma_rad = math.radians(np.median([fix.sigma_deg for fix in fixes]))
+    members = np.arange(len(fixes))
+    for _ in range(2):  # once for each way on the sky
+        members = members[_longest_run(directions[members], sigma_rad)]
+    distances = np.linalg.norm(directions[members] - np.median(directions[members], axis=0), axis=1)
+    limit = max(_SAME_SIGMAS * sigma_rad, 4 * np.sort(distances)[len(members) // 2])
+    return [fixes[index] for index in np.sort(members[distances <= limit])]
+
+
+def _longest_run(directions: Floats, sigma_rad: float) -> Ints:
+    """Along the way that they spread most, the most directions with no wide gap between them."""
+    centred = directions - directions.mean(axis=0)
+    along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    order = np.argsort(along)
+    gaps = np.diff(along[order])
+    least_rad, most_rad = np.radians(_STEP_RANGE_DEG)
+    step_rad = min(4 * np.median(gaps), most_rad) if len(gaps) > 2 else least_rad
+    return max(np.split(order, np.flatnonzero(gaps > max(_SAME_SIGMAS * sigma_rad, step_rad)) + 1), key=len)

@@ -19,7 +19,7 @@ def follow(state: LiveState, blocks: Blocks, recordings: Recordings | None) -> G
     def sight(block: list[Fix]) -> Sighting | None:
         if not block:
             return None
-        mean, averaged = average(block)
+        mean, averaged = average(block, source.tables.array.receiver)
         sighting = state.station.sight(mean, array.axes, averaged, sum(fix.signal for fix in block) or 1)
         state.show(sighting)
         return sighting

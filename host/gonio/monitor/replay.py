@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gonio.errors import Warn
+from gonio.errors import Warn, once
+from gonio.estimate.calibration import coverage_warning
 from gonio.files.phases import PhaseRows, stream_phases
 from gonio.link.fix import Fix, lost_between
 from gonio.solvable import Tables
@@ -26,6 +27,7 @@ class Replay:
     def __init__(self, path: Path, tables: Tables, paced: bool, warn: Warn) -> None:
         self.name, self.identity, self.tables = str(path), str(path.resolve()), tables
         self._path, self._paced, self._warn = path, paced, warn
+        self._warn_of_coverage = once(warn)
 
     def events(self) -> Generator[Fix | None, None, None]:
         due, latest_s = time.monotonic(), math.inf
@@ -60,7 +62,8 @@ class Replay:
 
     def _solve(self, rows: PhaseRows) -> Iterator[dict[str, Any]]:
         tables = self.tables
-        bearings = tables.solve(rows.phases_rad, rows.frequency_hz, "fixed" if tables.fits_board else "float")
+        self._warn_of_coverage(coverage_warning(tables, rows.frequency_hz))
+        bearings = tables.solver("fixed" if tables.fits_board else "float").solve(rows.phases_rad, rows.frequency_hz)
         rows.squelch(bearings, tables.array.receiver)
         for index, values in enumerate(bearings.rows()):
             tuned_hz = _given(rows.frequency_hz, index, tables.frequency_hz)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gonio.estimate.residuals import residuals_rad
 from gonio.link.fix import Fix
+from gonio.monitor.advice import advise
 from gonio.monitor.station import Sighting, Station
 from gonio.solvable import Tables
 from gonio.units import format_hertz
@@ -19,6 +20,7 @@ TRACE_S = 60
 _TRACE_STEP_S = 0.1
 _RATE_WINDOW_S = 2.0
 _STALE_S = 5.0
+_ADVICE_FIXES = 100
 
 
 class FixSource(Protocol):
@@ -43,6 +45,7 @@ class LiveState:
         self._held_at = -math.inf
         self._recent: deque[tuple[float, Fix]] = deque()
         self._trace: deque[tuple[float, float | None, float | None]] = deque(maxlen=int(TRACE_S / _TRACE_STEP_S))
+        self._heard: deque[Fix] = deque(maxlen=_ADVICE_FIXES)
         self._heard_at = -math.inf
         self._fixes = self.lost = 0
 
@@ -53,6 +56,8 @@ class LiveState:
             self._fixes += 1
             self.lost += fix.lost
             self._recent.append((now, fix))
+            if fix.signal:
+                self._heard.append(fix)
             while len(self._recent) > 2 and self._recent[0][0] < now - _RATE_WINDOW_S:
                 self._recent.popleft()
 
@@ -86,6 +91,7 @@ class LiveState:
         with self._lock:
             now, recent, trace = time.monotonic(), list(self._recent) if self.is_linked else [], list(self._trace)
             signal, shown, age_s = self._choose() if self.is_linked else ("waiting", None, 0.0)
+            latest = list(self._heard)
         span_s = recent[-1][0] - recent[0][0] if recent else 0
         heard = [fix for _, fix in recent if fix.signal]
         return {
@@ -102,6 +108,8 @@ class LiveState:
             "valid_share": sum(fix.valid for fix in heard) / len(heard) if heard else 0,
             "bearing": self._bearing(shown) | {"age_s": round(age_s, 1)} if shown else None,
             "phase_noise_deg": self.source.tables.array.receiver.phase_noise_deg,
+            "noise_deg": heard[-1].noise_deg if heard else None,
+            "advice": advise(latest, self.source.tables) if heard else None,
             "residuals": self._residuals(shown.fix) if shown else [],
             "trace_s": TRACE_S,
             "trace": [(round(now - at, 2), *bearings) for at, *bearings in trace if now - at <= TRACE_S],

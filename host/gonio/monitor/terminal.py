@@ -15,7 +15,12 @@ def live_view(state: dict[str, Any], encoding: str = "utf-8") -> Panel:
     """From `LiveState.snapshot`. Names go in as Text, so that none is read as markup."""
     layout = Table.grid(padding=(0, 3))
     layout.add_row(dial(state, encoding), _facts(state))
-    return Panel(layout, title=Text(state["station"]), subtitle="Ctrl-C stops", expand=False)
+    page = Table.grid()
+    page.add_column(max_width=74)
+    page.add_row(layout)
+    if state["advice"]:
+        page.add_row(Text(state["advice"], "yellow"))
+    return Panel(page, title=Text(state["station"]), subtitle="Ctrl-C stops", expand=False)
 
 
 def _printable(mark: str, plain: str, encoding: str) -> str:
@@ -71,6 +76,7 @@ def _facts(state: dict[str, Any]) -> Table:
         ("", "", ""),
         ("Signal", state["signal"], _SIGNAL_STYLES[state["signal"]]),
         ("Level", _level(state["level_percent"]), ""),
+        ("Phase noise", "" if state["noise_deg"] is None else f"{state['noise_deg']:.3g}°", ""),
         ("Frequency", state["frequency"], ""),
         ("Fix rate", f"{state['rate_hz']:.0f} a second, {state['valid_share']:.0%} valid", ""),
         ("Lost frames", f"{state['lost']:,} of {state['fixes'] + state['lost']:,}", ""),

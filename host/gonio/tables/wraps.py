@@ -96,7 +96,11 @@ class Wraps:
     @cached_property
     def noise_root(self) -> Floats:
         """Times white noise, the combinations' noise."""
-        return np.asarray(self._reduced[0] @ np.linalg.cholesky(self.bound.covariance))
+        return self.root_of(self.bound.covariance)
+
+    def root_of(self, covariance: Floats) -> Floats:
+        """The same, for phases with another covariance than the bound's."""
+        return np.asarray(self._reduced[0] @ np.linalg.cholesky(covariance))
 
     @cached_property
     def gate(self) -> float:
@@ -153,11 +157,21 @@ class Wraps:
         confidence = likelihoods[best] / np.maximum(total, 1)
         return Choice(points[best], scores.fit.cosines[:, best], confidence, scores.misfit[best])
 
-    def candidates(self, turns: Floats, stretch: Floats, scale: Floats) -> tuple[Ints, Floats]:
+    def least_misfit(self, turns: Floats, stretch: Floats) -> Floats:
+        """The χ² of each row's best wrap. It needs no rivals, and so a smaller search than `choose`."""
+        ones = np.ones(len(turns))
+        owners, points = self.candidates(turns, stretch, ones, reach=0)
+        scores = self.score(points, stretch[owners], ones[owners])
+        ranks = np.minimum(scores.inside, scores.anywhere + OUTSIDE_CHOICE)
+        return scores.misfit[_least_of_each(ranks, owners, np.searchsorted(owners, np.arange(len(turns))))]
+
+    def candidates(
+        self, turns: Floats, stretch: Floats, scale: Floats, reach: float = RIVAL_REACH
+    ) -> tuple[Ints, Floats]:
         """(row, unwrapped combinations) for each wrap that could be the best or its rival; at least one a row."""
         first = nearest_plane(self.factor, turns)
         to_beat = np.minimum(self.score(first, stretch, scale).inside, self.gate)
-        radii = (to_beat + RIVAL_REACH) * scale**2 + PRIOR_COST * np.maximum(1 / stretch, 1) ** 2
+        radii = (to_beat + reach) * scale**2 + PRIOR_COST * np.maximum(1 / stretch, 1) ** 2
         if self._shares is None:
             radii = np.maximum(radii, lengths_squared(self.factor, first) * (1 + 1e-9))
         owners, points = points_within(self.factor, first, radii, self.width, self._shares)

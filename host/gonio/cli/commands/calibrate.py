@@ -12,13 +12,16 @@ from gonio.bench.capture import capture
 from gonio.cli.messages import note, warn
 from gonio.cli.values import known_source
 from gonio.errors import BoardError, DataError, GonioError
-from gonio.estimate.calibration import OffsetFit, fit_offsets
+from gonio.estimate.calibration import OffsetFit
+from gonio.estimate.known import Known, far_field_m
+from gonio.estimate.survey import Survey
 from gonio.files.phases import read_phases
 from gonio.link.board import Board, LinkLost
 from gonio.link.flash import update_tables
-from gonio.numerics import unit_vectors, wrap_turns
+from gonio.numerics import wrap_turns
 from gonio.report.sections import TextTable
 from gonio.report.summary import aligned
+from gonio.solvable import Calibration
 from gonio.tables.hardware import DetectorCurve
 from gonio.units import format_hertz
 
@@ -36,14 +39,24 @@ def run(options: Namespace) -> None:
 
 def _from_file(options: Namespace) -> None:
     tables = load(options.tables)
+    known = _read_known(tables, options)
+    calibration = tables.fit(known, options.fit_positions, warn)
+    calibration.tables.save(options.output)
+    _report(calibration, bool(np.isinf(known.range_m).all()))
+    note(f"Wrote {options.output}")
+
+
+def _read_known(tables: Tables, options: Namespace) -> Known:
     rows = read_phases(options.known, tables.array, warn, options.antennas, known=True)
     assert rows.true_az_deg is not None
-    directions = unit_vectors(rows.true_az_deg, 0.0 if rows.true_el_deg is None else rows.true_el_deg)
-    hertz = np.full(len(directions), tables.frequency_hz) if rows.frequency_hz is None else rows.frequency_hz
-    fit = fit_offsets(tables, rows.heard_rad, directions, hertz)
-    tables.with_offsets(fit.offsets).save(options.output)
-    _report_offsets(tables, fit)
-    note(f"Wrote {options.output}")
+    if rows.true_range_m is not None and options.range:
+        raise DataError(f"{options.known} gives its own ranges, so leave out --range")
+    if rows.frequency_hz is not None and options.frequency:
+        raise DataError(f"{options.known} gives its own frequencies, so leave out --frequency")
+    el_deg = tables.usual_elevation_deg("true_el_deg") if rows.true_el_deg is None else rows.true_el_deg
+    hertz = (options.frequency or tables.frequency_hz) if rows.frequency_hz is None else rows.frequency_hz
+    range_m = (options.range or np.inf) if rows.true_range_m is None else rows.true_range_m
+    return Known(rows.heard_rad, *np.broadcast_arrays(rows.true_az_deg, el_deg, hertz, range_m))
 
 
 def _on_bench(options: Namespace) -> None:
@@ -55,9 +68,9 @@ def _on_bench(options: Namespace) -> None:
         sources = list(_known_sources(board, options))
     if not sources:
         raise DataError("no direction was measured, so nothing has changed")
-    fit = fit_bench(tables, sources)
+    fit = fit_bench(tables, sources, options.fit_positions, warn)
     fit.tables.save(options.output)  # first, so that a board that fails now costs no measurements
-    _report_offsets(tables, fit.offsets)
+    _report(fit.calibration, not options.range)
     print("\n" + aligned(_curve_table(tables.hardware.curve, fit.tables.hardware.curve)))
     rows: list[tuple[str, ...]] = [
         (f"{one.az_deg:g}°", f"{one.el_deg:g}°", format_hertz(one.capture.frequency_hz), f"{np.abs(left).max():.2f}°")
@@ -75,10 +88,10 @@ def _on_bench(options: Namespace) -> None:
 
 def _known_sources(board: Board, options: Namespace) -> Iterator[KnownSource]:
     has_elevation = board.tables.array.axes > 1
+    range_m = options.range or np.inf
     if options.az is not None:
-        if has_elevation and options.el is None:
-            raise GonioError("this array needs --el as well as --az")
-        yield KnownSource(options.az, options.el or 0.0, capture(board, options.fixes, None, options.wait))
+        el_deg = board.tables.usual_elevation_deg("--el") if options.el is None else options.el
+        yield KnownSource(options.az, el_deg, capture(board, options.fixes, options.frequency, options.wait), range_m)
         return
     note(
         "Stand a source, steady or pulsed, in a known direction, far from the array and from anything that reflects.\n"
@@ -91,12 +104,30 @@ def _known_sources(board: Board, options: Namespace) -> Iterator[KnownSource]:
             return
         try:
             az_deg, el_deg, frequency_hz = known_source(line, has_elevation)
-            yield KnownSource(az_deg, el_deg, capture(board, options.fixes, frequency_hz, options.wait))
+            yield KnownSource(az_deg, el_deg, capture(board, options.fixes, frequency_hz, options.wait), range_m)
             note("  measured")
         except (ArgumentTypeError, GonioError) as error:
             if isinstance(error, LinkLost) or not sys.stdin.isatty():
                 raise GonioError(str(error)) from None
             warn(f"{error}; try again")
+
+
+def _report(calibration: Calibration, is_taken_as_far: bool) -> None:
+    tables = calibration.tables
+    _report_offsets(tables, calibration.offsets)
+    if calibration.survey:
+        print("\n" + aligned(_survey_table(calibration.survey)))
+    if is_taken_as_far:
+        least_m = far_field_m(tables.array, tables.offsets.range_hz[1])
+        note(f"With no --range, the source must have been at least {float(f'{least_m:.2g}'):,g} m away.")
+
+
+def _survey_table(survey: Survey) -> TextTable:
+    rows: list[tuple[str, ...]] = []
+    for antenna, values in enumerate(zip(survey.positions_m, survey.moves_m, survey.sigmas_m, strict=True)):
+        cells = [f"{at:.4f} m ({move * 1e3:+.1f} ± {sigma * 1e3:.1f} mm)" for at, move, sigma in np.transpose(values)]
+        rows.append((str(antenna), *cells))
+    return TextTable("Fitted positions, and their moves", ("antenna", *"xyz"[: survey.positions_m.shape[1]]), rows)
 
 
 def _report_offsets(tables: Tables, fit: OffsetFit) -> None:
@@ -118,7 +149,8 @@ def _report_offsets(tables: Tables, fit: OffsetFit) -> None:
     noise_deg = tables.array.receiver.phase_noise_deg
     if np.median(fit.residual_deg) > 2 * noise_deg + 3:
         warn(
-            f"the residuals are far above the spec's {noise_deg:g}° of noise; check the directions, and look for echoes"
+            f"the residuals are far above the spec's {noise_deg:g}° of noise; check the directions and look for "
+            "echoes, or try --range and --fit-positions"
         )
 
 

@@ -16,6 +16,7 @@ from gonio.link.board import Settings
 from gonio.link.stream import Stream
 from gonio.monitor.blocks import Bursts, Counted
 from gonio.monitor.follow import follow
+from gonio.monitor.judge import WARM_UP_FIXES, Judged
 from gonio.monitor.record import Recordings
 from gonio.monitor.replay import Replay
 from gonio.monitor.rows import RowWriter
@@ -35,6 +36,8 @@ def run(options: Namespace) -> None:
         warn("no --heading is given, so the station is taken to face north")
     is_live = options.format is None and sys.stdout.isatty()
     source = _replay(options, is_live) if options.replay else _board(options)
+    wanted_fixes = (options.count or WARM_UP_FIXES) * options.average
+    source = Judged(source, options.noise, min(wanted_fixes, WARM_UP_FIXES), warn)
     if options.station is None:
         station = replace(station, name=usual_name(source.identity, options.position))
     array = source.tables.array
@@ -80,7 +83,7 @@ def _warn_of_mirror(options: Namespace, station: Station, axes: int) -> None:
 def _board(options: Namespace) -> FixSource:
     if options.tables:
         raise GonioError("--tables is for --replay: a board is asked for its own")
-    needs_phases = options.raw or options.record or options.web
+    needs_phases = options.raw or options.record or options.web or options.noise != "spec"
     settings = Settings(options.frequency, None, options.rate, options.squelch, raw=True if needs_phases else None)
     return Stream(options.port, settings, warn)
 

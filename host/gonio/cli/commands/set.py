@@ -2,6 +2,8 @@
 
 from argparse import Namespace
 
+from gonio.cli.messages import warn
+from gonio.estimate.calibration import coverage_warning
 from gonio.link.board import Board, Settings
 from gonio.report.sections import TextTable
 from gonio.report.summary import aligned
@@ -11,6 +13,8 @@ from gonio.units import format_hertz
 def run(options: Namespace) -> None:
     with Board(options.port) as board:
         board.apply(Settings(options.frequency, options.average, options.rate, options.squelch))
+        if doubt := coverage_warning(board.tables, board.status.frequency_hz):
+            warn(doubt)
         now = board.status.settings
         squelch = f"level {now.squelch_percent}%, spread {now.spread_limit_deg}°" if now.squelch_percent else "off"
         rows: list[tuple[str, ...]] = [
