@@ -7,8 +7,9 @@ from gonio.errors import BoardError, DataError, GonioError, GonioWarning, SpecEr
 from gonio_core import VERSION
 
 if TYPE_CHECKING:
-    from gonio.api import Design, Tables, calibrate, design, load, solve
+    from gonio.api import Design, Tables, calibrate, design, load, scan, solve
     from gonio.estimate.bearings import Bearings
+    from gonio.iq.sources import Sources
     from gonio.lattice.combinations import AxisTables, derive_axis
     from gonio.link.fix import Fix
     from gonio.link.flash import flash
@@ -24,6 +25,7 @@ __all__ = [
     "Fix",
     "GonioError",
     "GonioWarning",
+    "Sources",
     "SpecError",
     "Tables",
     "bearings",
@@ -32,14 +34,16 @@ __all__ = [
     "design",
     "flash",
     "load",
+    "scan",
     "solve",
 ]
 
 # Imported on first use, so that `gonio --help` does not wait for numpy.
-_HOMES = dict.fromkeys(("Design", "Tables", "calibrate", "design", "load", "solve"), "api") | {
+_HOMES = dict.fromkeys(("Design", "Tables", "calibrate", "design", "load", "scan", "solve"), "api") | {
     "AxisTables": "lattice.combinations",
     "Bearings": "estimate.bearings",
     "Fix": "link.fix",
+    "Sources": "iq.sources",
     "bearings": "link.stream",
     "derive_axis": "lattice.combinations",
     "flash": "link.flash",

@@ -1,6 +1,7 @@
 """Designing, loading, solving and calibrating from Python (docs/api.md)."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,13 +10,15 @@ from numpy.typing import ArrayLike
 
 from gonio.errors import Warn, python_warning
 from gonio.estimate.bearings import Bearings
+from gonio.estimate.inputs import as_array
 from gonio.solvable import FileName, Tables, as_tables, load
 
 if TYPE_CHECKING:
+    from gonio.iq.sources import Sources
     from gonio.planning.plan import Plan
     from gonio.search.run import Progress
 
-__all__ = ["Design", "Tables", "calibrate", "design", "load", "solve"]
+__all__ = ["Design", "Tables", "calibrate", "design", "load", "scan", "solve"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +79,10 @@ def solve(
     frequency_hz: ArrayLike | None = None,
     engine: str = "float",
     noise_deg: ArrayLike | str | None = None,
+    sources: int | None = None,
 ) -> Bearings:
     """`Tables.solve`, for tables or their file."""
-    return as_tables(tables).solve(phases, frequency_hz, engine, noise_deg)
+    return as_tables(tables).solve(phases, frequency_hz, engine, noise_deg, sources)
 
 
 def calibrate(
@@ -96,3 +100,36 @@ def calibrate(
     return as_tables(tables).calibrate(
         phases, az_deg, el_deg, frequency_hz, range_m=range_m, fit_positions=fit_positions, warn=warn
     )
+
+
+def scan(
+    tables: Tables | FileName,
+    recording: Any,
+    sample_rate_hz: float | None = None,
+    frequency_hz: float | None = None,
+    block_s: float = 1.0,
+    band_hz: tuple[float, float] | None = None,
+    sources: int | None = None,
+    *,
+    antennas: Sequence[int] | None = None,
+    channels: int | None = None,
+    warn: Warn = python_warning,
+) -> "Sources":
+    """Every source in each block of a recording: a file, a file for each channel, or (channels, samples)."""
+    from gonio.iq.faults import Faults
+    from gonio.iq.readers.opening import Facts, open_recording, require_rate
+    from gonio.iq.scanner import Scanner, ScanOptions
+    from gonio.iq.sources import Sources
+
+    opened, faults = as_tables(tables), Faults(warn, antennas)
+    scanner = Scanner(opened.estimator(None, True), ScanOptions(block_s, band_hz, sources), faults)
+    facts = Facts(sample_rate_hz, frequency_hz, antennas, channels)
+    with open_recording(_file_names(recording) or as_array(recording), opened.array, facts, faults.say) as samples:
+        require_rate(samples)
+        return Sources.of(opened.array, [row for block in scanner.blocks(samples) for row in block.rows])
+
+
+def _file_names(given: Any) -> list[str]:
+    """Empty for anything else."""
+    names = given if isinstance(given, list | tuple) else [given]
+    return [os.fspath(name) for name in names] if all(isinstance(name, str | os.PathLike) for name in names) else []

@@ -12,14 +12,18 @@ from numpy.typing import ArrayLike
 from gonio.errors import DataError, Warn, python_warning
 from gonio.estimate.bearings import Bearings
 from gonio.estimate.calibration import OffsetFit, accept, coverage_warning, fit_offsets, require_convention
-from gonio.estimate.inputs import noise_per_row, pair_phases_rad, per_row
+from gonio.estimate.inputs import as_array, noise_per_row, pair_phases_rad, per_row
 from gonio.estimate.known import Known
 from gonio.estimate.noise import NoiseMeter
 from gonio.estimate.solver import Solver
 from gonio.estimate.survey import Survey, fields_with, fit_positions
 from gonio.files.atomic import write_files
 from gonio.files.tables_file import read_tables_bytes
-from gonio.numerics import Floats, Pair, unit_vectors
+from gonio.iq.estimator import Estimator
+from gonio.iq.faults import Faults
+from gonio.iq.manifold import Manifolds
+from gonio.iq.snapshots import as_blocks, moments_of, pieces_of, solve_moments
+from gonio.numerics import Complexes, Floats, Pair, unit_vectors
 from gonio.tables.stored import StoredTables
 
 FileName = str | os.PathLike[str]
@@ -47,14 +51,21 @@ class Tables(StoredTables):
         frequency_hz: ArrayLike | None = None,
         engine: str = "float",
         noise_deg: ArrayLike | str | None = None,
+        sources: int | None = None,
     ) -> Bearings:
         """Bearings from radians shaped (rows, pairs), or from complex I/Q.
 
         I/Q shaped (antennas, samples) gives one bearing, and (fixes, antennas, samples) one per fix.
         `frequency_hz` is one number or one per row; by default, the design's. The "fixed" engine is
         the firmware's kernel. `noise_deg` is one number, one per row, "spec" or "measured".
+        `sources` is for I/Q, and gives that many rows for each fix.
         """
-        phases_rad = pair_phases_rad(self.array, phases)
+        if np.iscomplexobj(given := as_array(phases)):
+            self.solver(engine)
+            return self._solve_snapshots(as_blocks(self.array, given), frequency_hz, noise_deg, sources)
+        if sources is not None:
+            raise DataError("a row of phases holds one source, so `sources` is for I/Q")
+        phases_rad = pair_phases_rad(self.array, given)
         hertz = None if frequency_hz is None else per_row("frequency_hz", frequency_hz, len(phases_rad))
         if doubt := coverage_warning(self, hertz):
             python_warning(doubt)
@@ -64,6 +75,28 @@ class Tables(StoredTables):
         elif noise_deg is not None:
             noises_deg = noise_per_row(noise_deg, len(phases_rad))
         return self.solver(engine).solve(phases_rad, hertz, noises_deg)
+
+    def _solve_snapshots(
+        self, blocks: Complexes, frequency_hz: ArrayLike | None, noise_deg: ArrayLike | str | None, sources: int | None
+    ) -> Bearings:
+        hertz = per_row("frequency_hz", _or(frequency_hz, self.frequency_hz), len(blocks))
+        faults = Faults(python_warning)
+        faults.say(coverage_warning(self, hertz))
+        estimator = self.estimator(noise_deg, (sources or 1) > 1)
+        bearings = solve_moments(estimator, moments_of(pieces_of(blocks), faults), hertz, sources, faults.say)
+        faults.dead(estimator.dead)
+        return bearings
+
+    def estimator(self, noise_deg: ArrayLike | str | None, knows_frequency: bool) -> Estimator:
+        """For I/Q, whose noise is measured unless another is given."""
+        if isinstance(noise_deg, str):
+            noise_deg = None if NoiseMeter(self, noise_deg).is_asked_to_measure else self.array.receiver.phase_noise_deg
+        given_deg = None if noise_deg is None else float(noise_per_row(noise_deg, 1)[0])
+        return Estimator(self._manifolds, knows_frequency, given_deg)
+
+    @cached_property
+    def _manifolds(self) -> Manifolds:
+        return Manifolds(self)
 
     def calibrate(
         self,
@@ -77,7 +110,10 @@ class Tables(StoredTables):
         warn: Warn = python_warning,
     ) -> "Tables":
         """New tables, with offsets fitted to phases (as for `solve`) from known directions."""
-        phases_rad = pair_phases_rad(self.array, phases)
+        if np.iscomplexobj(values := as_array(phases)):
+            phases_rad = moments_of(pieces_of(as_blocks(self.array, values)), Faults(warn)).phases_rad(self.array)
+        else:
+            phases_rad = pair_phases_rad(self.array, values)
         given = {
             "az_deg": az_deg,
             "el_deg": _or(el_deg, self.usual_elevation_deg("el_deg") if el_deg is None else 0),

@@ -75,9 +75,8 @@ def test_random_phases_are_never_valid(solve, radius_wavelengths):
 def test_the_api_keeps_rows_independent_unless_it_is_asked(line):
     phases_rad = Scene.of(line, 500, 20).phases_rad
     assert line.solve(phases_rad).confidence[7] == pytest.approx(line.solve(phases_rad[7]).confidence[0], abs=1e-4)
-    assert line.solve(phases_rad, noise_deg=20).sigma_deg == pytest.approx(
-        2 * line.solve(phases_rad).sigma_deg, rel=0.5
-    )
+    told, usual = line.solve(phases_rad, noise_deg=20), line.solve(phases_rad)
+    assert np.median(told.sigma_deg / usual.sigma_deg) == pytest.approx(2)
     assert line.solve(Scene.of(line, 500, 4).phases_rad, noise_deg="measured").noise_deg == pytest.approx(4, rel=0.1)
     for wrong in (0, -1, np.nan, "loud", [1, 2]):
         with pytest.raises(gonio.DataError):

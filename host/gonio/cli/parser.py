@@ -2,15 +2,18 @@
 
 import re
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
 from gonio.cli.values import (
     LOOPBACK,
+    MAP_PORT,
     WEB_PORT,
     address,
     antenna,
     azimuth,
+    band,
     callsign,
     elevation,
     hertz,
@@ -18,6 +21,8 @@ from gonio.cli.values import (
     noise,
     number,
     several,
+    tile_address,
+    web_address,
     whole,
 )
 from gonio_core import VERSION
@@ -51,9 +56,17 @@ def build_parser() -> ArgumentParser:
         epilog = "\n".join(["example:", *[f"  gonio {name} {example}".rstrip() for example in examples]])
         return commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", epilog=epilog)
 
-    add("demo", "search for an array, flash a virtual board, and sweep a source past it", "")
+    _demo(add("demo", "show what gonio does, with no hardware and no files", "", "scan --web", "hunt --web"))
     _design(add("design", "turn a spec into tables, a report and a baseplate", "examples/868mhz.toml -o out"))
     _solve(add("solve", "turn a file of phases into bearings", "out/tables.bin phases.csv > bearings.csv"))
+    _scan(
+        add(
+            "scan", "find every transmitter in a recording", "out/tables.bin run.cf32 --sample-rate 2.4M --plot run.png"
+        )
+    )
+    _locate(
+        add("locate", "turn bearings into a place", "hill.csv car.csv", "sheet.csv --by tag --sigma 10 --format kml")
+    )
     _calibrate(
         add(
             "calibrate",
@@ -124,27 +137,91 @@ def _design(parser: ArgumentParser) -> None:
 def _solve(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("tables", type=Path, metavar="TABLES", help=_TABLES)
-    add("phases", type=Path, metavar="PHASES", help="CSV, a recording or .npy; - is standard input")
+    add("phases", metavar="PHASES", help="CSV, a recording, .npy or I/Q; - is standard input")
     add("--engine", choices=("float", "fixed"), default="float", help="fixed is the firmware's own kernel")
     add("--frequency", type=hertz, metavar="HZ", help="for a file with no frequency_hz (default: the design's)")
     add("--keep", type=names, default=[], metavar="COLUMN,…", help="carry these columns through, such as a time")
     _noise(parser)
     _antennas(parser)
+    _recording(parser)
+
+
+def _recording(parser: ArgumentParser, block_s: float = 1, has_sources: bool = True) -> None:
+    add = parser.add_argument_group("I/Q and sound (docs/scan.md)").add_argument
+    add("--sample-rate", type=hertz, metavar="HZ", help="where the recording does not give it")
+    add("--block", type=number(1e-6, 1e6), metavar="S", help=f"seconds in each block (default: {block_s:g})")
+    add("--band", type=band, metavar="LO,HI", help="look only between these frequencies")
+    if has_sources:
+        add("--sources", type=whole(1, 1000), metavar="N", help="how many there are, where the data cannot tell")
+    add("--channels", type=whole(1, 1024), metavar="N", help="in a raw file, if more than the array has antennas")
+    add("--raw-format", choices=("cf32", "cs16", "cs8", "cu8"), help="of raw I/Q that its name does not show")
+
+
+def _scan(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("tables", type=Path, metavar="TABLES", help=_TABLES)
+    help = "SigMF, WAV, FLAC, .npy, raw I/Q or a KrakenSDR's frames; a file for each channel; -; or tcp://HOST:PORT"
+    add("recording", nargs="+", metavar="RECORDING", help=help)
+    add("--frequency", type=hertz, metavar="HZ", help="of the centre, where the recording does not give it")
+    add("--plot", type=Path, metavar="FILE", help="draw the spectrum over time, coloured by bearing")
+    _noise(parser)
+    _antennas(parser)
+    _recording(parser)
+
+
+def _locate(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "bearings",
+        nargs="*",
+        metavar="BEARINGS",
+        help="a monitor's rows, a KrakenSDR's log or a sheet; - is standard input",
+    )
+    add("--by", metavar="COLUMN", help="a place for each of its values (default: each frequency; none: one place)")
+    add("--sigma", type=number(0.001, 90), metavar="DEG", help="a bearing's error (default: the rows', or estimated)")
+    add("--declination", type=number(-180, 180), metavar="DEG", help="added to a sheet's compass bearings; east is +")
+    add("--track", type=Path, metavar="LOG", help="NMEA or GPX, for rows that have a time and no place")
+    add("--format", choices=("csv", "geojson", "kml", "gpx"), default="csv")
+    add = parser.add_argument_group("live (docs/locate.md)").add_argument
+    add("--station", nargs="+", action="extend", type=web_address, metavar="URL", help="of a monitor or a KrakenSDR")
+    add("--count", type=whole(1, 10**15), metavar="N", help="stop after this many answers")
+    _web(parser, "also serve a map", MAP_PORT)
+
+
+def _demo(parser: ArgumentParser) -> None:
+    help = "sweep: a source past a board (the default); scan: a busy band; hunt: a fox hunt"
+    parser.add_argument("show", nargs="?", choices=("sweep", "scan", "hunt"), default="sweep", help=help)
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the scan")
+    _web(parser, "show the scan or the hunt on a page, until Ctrl-C")
+
+
+def _web(parser: ArgumentParser, purpose: str, port: int = WEB_PORT) -> None:
+    add, help = parser.add_argument, f"{purpose} (default: {LOOPBACK}:{port})"
+    add("--web", type=partial(address, port=port), nargs="?", const=(LOOPBACK, port), metavar="[HOST:]PORT", help=help)
+    add("--tiles", type=tile_address, metavar="URL", help="the map's background, with {z}, {x} and {y} in it")
+    add(
+        "--window",
+        type=number(1, 1e9),
+        default=3600.0,
+        metavar="S",
+        help="the map forgets older bearings (default: 3600)",
+    )
 
 
 def _calibrate(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("tables", type=Path, nargs="?", metavar="TABLES", help=f"{_TABLES} (on a bench, the board's own by default)")
-    add("known", type=Path, nargs="?", metavar="KNOWN.csv", help="phases with true_az_deg and true_el_deg")
+    add("known", nargs="*", metavar="KNOWN", help="phases with true_az_deg and true_el_deg, or a recording with --az")
     add("-o", "--output", type=Path, required=True, metavar="NEW", help="the tables file to write")
     _antennas(parser)
     add("--range", type=number(0.001, 1e12), metavar="M", help="of a near source, from the middle of the antennas")
     add("--fit-positions", action="store_true", help="also fit where the antennas stand")
     add("--frequency", type=hertz, metavar="HZ", help="the source's, where nothing else gives it")
     add("--port", nargs="?", const="", help="calibrate this board on the bench (alone: the only board there is)")
-    _direction(parser, "on a bench, without questions: the one source's")
+    _direction(parser, "for a recording, or a bench without questions: the one source's")
     add("--fixes", type=whole(20, 10_000), default=300, metavar="N", help="per direction (default: 300)")
     _wait(parser)
+    _recording(parser, has_sources=False)
 
 
 def _board(parser: ArgumentParser) -> None:
@@ -201,21 +278,24 @@ def _monitor(parser: ArgumentParser) -> None:
     add("--hold", type=number(0, 86400), default=10.0, metavar="SECONDS", help="for mapping programs (default: 10)")
     _noise(parser)
     add("--raw", action="store_true", help="add each pair's phase to csv and jsonl")
-    add(
-        "--web",
-        type=address,
-        nargs="?",
-        const=(LOOPBACK, WEB_PORT),
-        metavar="[HOST:]PORT",
-        help=f"also serve a page, doa.xml and DOA_value.html (default: {LOOPBACK}:{WEB_PORT})",
-    )
+    _web(parser, "also serve a page, doa.xml and DOA_value.html")
     add("--record", type=Path, metavar="FILE", help="keep the raw phases and the tables in a new file")
     add("--replay", type=Path, metavar="FILE", help="play a recording in place of a board")
-    add("--tables", type=Path, metavar="TABLES", help="with --replay: solve it with these")
+    add("--tables", type=Path, metavar="TABLES", help="with --replay or --iq: solve with these")
+    add(
+        "--iq",
+        nargs="+",
+        metavar="SOURCE",
+        help="a recording, -, or a KrakenSDR's tcp://HOST:PORT, in place of a board",
+    )
+    _antennas(parser)
+    _recording(parser, 0.25)
     add = parser.add_argument_group("the station").add_argument
     add("--heading", type=azimuth, metavar="DEG", help="where the nose (or an upright panel) points, from north")
     add("--mount", choices=("flat", "upright"), default="flat", help="upright: +y at the sky, +z at the horizon")
     add("--position", type=several(elevation, number(-180, 180)), metavar="LAT,LON", help="in degrees north and east")
+    add("--gps", metavar="SOURCE", help="a serial port, an NMEA or GPX log, or gpsd[://HOST:PORT]")
+    add("--nose", type=azimuth, metavar="DEG", help="with --gps: where the nose points, from the vehicle's front")
     add("--station", metavar="NAME", help="its name (default: one made from this machine and the board)")
     add("--callsign", type=callsign, metavar="CALL", help="starts each APRS line with CALL>APRS:")
     add("--range-km", type=number(0.1, 1000), default=25.0, metavar="KM", help="of an APRS line (default: 25)")

@@ -8,6 +8,7 @@ from gonio.units import parse_hertz
 
 LOOPBACK = "127.0.0.1"
 WEB_PORT = 8081
+MAP_PORT = 8082
 
 
 def number(low: float, high: float) -> Callable[[str], float]:
@@ -64,14 +65,34 @@ def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
-def address(text: str) -> tuple[str, int]:
+def band(text: str) -> tuple[float, float]:
+    parts = [0.0 if part.strip() == "0" else hertz(part) for part in text.split(",")]
+    if len(parts) != 2 or parts[0] >= parts[1]:
+        raise ArgumentTypeError(f"{text!r} is not LO,HI with the lower frequency first, such as 433.1M,434.7M")
+    return parts[0], parts[1]
+
+
+def web_address(text: str) -> str:
+    url = text if "://" in text else f"http://{text}"
+    if not re.fullmatch(r"https?://(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::\d{1,5})?(?:/[!-~]*)?", url, re.ASCII):
+        raise ArgumentTypeError(f"{text!r} is not an address such as http://127.0.0.1:8081/")
+    return url
+
+
+def tile_address(text: str) -> str:
+    if not all(f"{{{name}}}" in text for name in "zxy"):
+        raise ArgumentTypeError(f"{text!r} needs {{z}}, {{x}} and {{y}} in it, where a tile's numbers go")
+    return web_address(text)
+
+
+def address(text: str, port: int = WEB_PORT) -> tuple[str, int]:
     """From PORT, HOST or HOST:PORT."""
-    host, port = text, str(WEB_PORT)
+    host = text
     if match := re.fullmatch(r"(?:(.*):)?([0-9]{1,5})", text):
-        host, port = match[1] or LOOPBACK, match[2]
-    if not re.fullmatch(r"\[[\w:.%]+\]|[\w.-]*[a-zA-Z.][\w.-]*", host) or int(port) > 65535:
+        host, port = match[1] or LOOPBACK, int(match[2])
+    if not re.fullmatch(r"\[[\w:.%]+\]|[\w.-]*[a-zA-Z.][\w.-]*", host) or port > 65535:
         raise ArgumentTypeError(f"{text!r} is not PORT, HOST or HOST:PORT")
-    return host.strip("[]"), int(port)
+    return host.strip("[]"), port
 
 
 def callsign(text: str) -> str:

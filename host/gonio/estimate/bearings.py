@@ -1,8 +1,8 @@
 """Bearings as columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,11 +49,17 @@ class Bearings:
         columns["noise_deg"] = np.broadcast_to(array.receiver.phase_noise_deg, rows)
         return cls(**columns)
 
+    @staticmethod
+    def joined(parts: "Sequence[Bearings]") -> "Bearings":
+        return Bearings(
+            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0].columns()}
+        )
+
     def __len__(self) -> int:
         return len(self.ux)
 
-    def __getitem__(self, rows: slice | Ints | Bools) -> "Bearings":
-        return Bearings(**{name: values[rows] for name, values in self.columns().items()})
+    def __getitem__(self, rows: slice | Ints | Bools) -> Self:
+        return type(self)(**{name: values[rows] for name, values in self.columns().items()})
 
     def put(self, rows: Ints | Bools, other: "Bearings") -> None:
         """Overwrites those rows, in every column but the noise."""

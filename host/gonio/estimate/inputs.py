@@ -1,7 +1,9 @@
-"""Checks the arrays that callers pass, and turns I/Q snapshots into pair phases."""
+"""Checks the arrays that callers pass."""
+
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from gonio.errors import DataError
 from gonio.estimate.noise import NOISE_RANGE_DEG
@@ -32,42 +34,19 @@ def noise_per_row(noise_deg: ArrayLike, rows: int) -> Floats:
     return noises_deg
 
 
-def pair_phases_rad(array: Array, values: ArrayLike) -> Floats:
-    """(rows, pairs), from radians of that shape, one such row, or complex snapshots."""
+def as_array(values: ArrayLike) -> NDArray[Any]:
     try:
-        given = np.asarray(values)
+        return np.asarray(values)
     except ValueError:
         raise DataError("the rows of phases differ in length") from None
-    if np.iscomplexobj(given):
-        return snapshot_phases_rad(array, given)
-    phases = np.atleast_2d(real_numbers("phases", given))
+
+
+def pair_phases_rad(array: Array, values: ArrayLike) -> Floats:
+    """(rows, pairs), from radians of that shape, or one such row."""
+    phases = np.atleast_2d(real_numbers("phases", as_array(values)))
     if phases.ndim != 2 or phases.shape[1] != len(array.pairs):
         raise DataError(
             f"phases must be shaped (rows, {len(array.pairs)}), a column for each of the pairs "
-            f"{list(array.pairs)}, and are {given.shape}"
+            f"{list(array.pairs)}, and are {phases.shape}"
         )
     return phases
-
-
-def snapshot_phases_rad(array: Array, snapshots: ArrayLike) -> Floats:
-    """A row for each block of (antennas, samples), from its covariance's strongest eigenvector."""
-    given = np.asarray(snapshots)
-    blocks = given[:, None] if given.ndim == 1 else given
-    blocks = blocks[None] if blocks.ndim == 2 else blocks
-    if not np.iscomplexobj(given) or blocks.ndim != 3 or blocks.shape[1] != array.antennas or not blocks.shape[2]:
-        raise DataError(
-            f"I/Q must be complex and shaped ({array.antennas}, samples) or (fixes, {array.antennas}, "
-            f"samples), for {array.antennas} antennas, and is {given.dtype} shaped {given.shape}"
-        )
-    covariance = np.zeros((len(blocks), array.antennas, array.antennas), complex)
-    with np.errstate(all="ignore"):
-        for start in range(0, blocks.shape[2], 65536):  # a mapped file may be larger than memory
-            piece = blocks[:, :, start : start + 65536].astype(complex)
-            covariance += piece @ piece.conj().transpose(0, 2, 1)
-        # Equal power per channel, so that one receiver's gain does not outweigh the others.
-        levels = np.sqrt(np.einsum("rii->ri", covariance).real)
-        covariance /= levels[:, :, None] * levels[:, None, :]
-    usable = np.isfinite(covariance).all(axis=(1, 2))
-    phases = np.full((len(blocks), array.antennas), np.nan)
-    phases[usable] = np.angle(np.linalg.eigh(covariance[usable])[1][:, :, -1])
-    return np.asarray(phases @ array.incidence.T)

@@ -51,6 +51,10 @@ class NoiseMeter:
         return self._choice in (None, "measured") and self._spare > 0
 
     @property
+    def is_asked_to_measure(self) -> bool:
+        return self._choice == "measured"
+
+    @property
     def usual_deg(self) -> float:
         """The noise until something else is measured."""
         return self._spec_deg if self._choice is None or isinstance(self._choice, str) else self._choice
@@ -94,7 +98,7 @@ class NoiseMeter:
         wraps, rows = self._tables.model.wraps, len(turns)
         stretches, step = np.broadcast_to(stretch, rows), max(_SEARCHED_VALUES // (wraps.width * turns.shape[1]), 64)
         blocks = [slice(start, start + step) for start in range(0, rows, step)]
-        misfits = [wraps.least_misfit(wrap_turns(turns[block]), stretches[block]) for block in blocks]
+        misfits = [wraps.best(wrap_turns(turns[block]), stretches[block], np.ones(rows)[block])[1] for block in blocks]
         return np.log1p(np.concatenate([[], *misfits]) / self._spare)
 
     def _simulate(self, step: float) -> tuple[float, float]:
@@ -115,11 +119,11 @@ class NoiseMeter:
         usual, scatter = self._simulated(expected_step)
         means, counts = _steadiest_means(evidence, middles, scatter)
         is_above = means > usual + _CLEAR_SIGMAS * scatter / np.sqrt(counts)
-        wanted = is_above | (self._choice == "measured")
+        wanted = is_above | self.is_asked_to_measure
         if wanted.any():
             found_deg = self._inverted(means[wanted])
             is_clear = found_deg > _CLEAR_RATIO * self._spec_deg * _STEP**expected_step
-            noises_deg[wanted] = np.where(is_clear | (self._choice == "measured"), found_deg, self._spec_deg)
+            noises_deg[wanted] = np.where(is_clear | self.is_asked_to_measure, found_deg, self._spec_deg)
         return noises_deg
 
     def _inverted(self, means: Floats) -> Floats:

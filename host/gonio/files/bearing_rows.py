@@ -10,8 +10,10 @@ import numpy as np
 from gonio.estimate.bearings import Bearings
 
 _DECIMALS = {"ux": 7, "uy": 7, "uz": 7, "confidence": 5, "frequency_hz": 3, "time_s": 6, "unix_time_s": 6}
+_DECIMALS |= {"bandwidth_hz": 1, "snr_db": 1, "tuned_hz": 0, "lat_deg": 9, "lon_deg": 9, "heading_deg": 3}
+_DECIMALS |= dict.fromkeys(("x_m", "y_m", "major_m", "minor_m"), 3) | {"major_bearing_deg": 1}
 _NUMBER = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?")
-_COUNTS = ("valid", "signal", "seq", "lost", "level_percent", "averaged")
+_COUNTS = ("valid", "signal", "seq", "lost", "level_percent", "averaged", "heading_held", "bearings", "places")
 
 
 def decimals(name: str) -> int:
@@ -25,7 +27,13 @@ def rounded(name: str, value: Any) -> float | int | None:
     if name in _COUNTS:
         return int(value)
     number: float = round(value, decimals(name)) + 0.0
-    return 180.0 if (name, number) == ("az_deg", -180) else number % 360 if name.endswith("bearing_deg") else number
+    return (
+        180.0
+        if (name, number) == ("az_deg", -180)
+        else number % 360
+        if name.endswith(("bearing_deg", "heading_deg"))
+        else number
+    )
 
 
 def csv_row(row: dict[str, Any]) -> str:

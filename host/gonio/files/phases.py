@@ -1,25 +1,31 @@
 """Streams pair phases out of a CSV file, a recording or a .npy file."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gonio.errors import DataError, Warn
 from gonio.estimate.bearings import Bearings, allow_for_averaging
 from gonio.estimate.inputs import pair_phases_rad
+from gonio.files.npy import NPY_MAGIC, map_npy
 from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quantity, warn_of_passed_over
 from gonio.files.recording import FACTS, is_recording
 from gonio.files.table import Table
 from gonio.files.text import Lines, open_binary
+from gonio.iq.faults import Faults
+from gonio.iq.readers.npy import npy_moments
 from gonio.numerics import TAU, Bools, Floats
-from gonio.tables.array import Array, Receiver
+from gonio.tables.array import MAX_PAIRS, Array, Receiver
 
 MAX_HELD_ROWS = 1_000_000
 _WANTED = "phase_N_deg or pair_I_J_deg columns"
-_NPY_MAGIC = b"\x93NUMPY"
+_NPY_ROWS = 32_768
+_SAMPLE_HEADER = re.compile(rb"(?i)\W*(?:i|re|real)_?(\d+)\W+(?:q|im|imag)_?\1\b")
 _LARGEST_PHASE_RAD = 1e12  # beyond it, a double no longer holds the fraction of a turn
 
 
@@ -66,13 +72,15 @@ def stream_phases(
 ) -> Iterator[PhaseRows]:
     """With `known`, the file must give true directions too."""
     with open_binary(path) as stream:
-        if stream.peek(6).startswith(_NPY_MAGIC):
+        if stream.peek(6).startswith(NPY_MAGIC):
             if known:
                 raise DataError(f"{path} holds no directions; calibration needs a CSV file with true_az_deg")
             if keep:
                 raise DataError(f"{path} has no named columns, so leave out --keep")
             blocks = _from_npy(path, array, antennas, warn)
         else:
+            if _SAMPLE_HEADER.match(stream.peek(40)):
+                raise DataError(f"{path} holds I/Q samples as text; save them as .npy, .cf32, WAV or SigMF")
             table = Table(Lines(stream, str(path)), PHASE_NAME.fullmatch, _WANTED, warn)
             table.kept = [table.column(title) for title in keep]
             blocks = _from_table(table, array, warn, antennas, known)
@@ -125,7 +133,7 @@ def _from_table(
         given, rest = values[:, : len(phases.indices)], values[:, len(phases.indices) :]
         if number == 0 and phases.in_degrees and _look_like_radians(given):
             warn(f"{table.name}: every phase is within ±2π; if they are radians, end the columns' names in _rad")
-        if number == 0 and not phases.in_degrees and _look_like_degrees(given):
+        if number == 0 and not phases.in_degrees and 120 < _largest(given) <= 360:
             warn(f"{table.name}: the phases run far past 2π; if they are degrees, end the columns' names in _deg")
         named = {name: column * extras[name][1] for name, column in zip(extras, rest.T, strict=True)}
         if "signal" in named:
@@ -148,23 +156,26 @@ def _largest(values: Floats) -> float:
 
 
 def _from_npy(path: Path, array: Array, antennas: Sequence[int] | None, warn: Warn) -> Iterator[PhaseRows]:
-    """Real: radians, (rows, pairs). Complex: (antennas, samples) or (fixes, antennas, samples)."""
+    """Real: radians, (rows, pairs). Complex: I/Q, of which each block's strongest eigenvector gives a row."""
+    shape, is_iq = (mapped := map_npy(path)).shape, np.iscomplexobj(mapped)
     try:
-        shape = (mapped := np.load(path, mmap_mode="r", allow_pickle=False)).shape
-    except (OSError, ValueError, EOFError, SyntaxError) as error:
-        raise DataError(f"{path} is not a whole .npy file of numbers: {error}") from None
-    is_iq = np.iscomplexobj(mapped)
-    if antennas is not None and not (is_iq and len(shape) > 1 and max(antennas) < shape[-2]):
-        raise DataError(f"--antennas must choose among the antennas of I/Q data, and {path} is shaped {shape}")
-    single = len(shape) < (3 if is_iq else 2)
-    step = 1 if single else max(500_000 // max(mapped[:1].size, 1), 1)
-    for start in range(0, 1 if single else max(shape[0], 1), step):
-        # Mapped afresh each time, so that the pages already read are given back.
-        block = np.load(path, mmap_mode="r")[... if single else slice(start, start + step)]
-        try:
-            phases_rad = pair_phases_rad(array, block if antennas is None else block[..., list(antennas), :])
-        except DataError as error:
-            raise DataError(f"{path}: {error}") from None
-        if not (start or is_iq) and _look_like_degrees(phases_rad):
-            warn(f"{path}: the phases run far past 2π; if they are degrees, convert them, for a .npy holds radians")
-        yield PhaseRows(phases_rad)
+        if is_iq:
+            for moments in npy_moments(path, array, antennas, Faults(warn, antennas)):
+                yield PhaseRows(moments.phases_rad(array))
+            return
+        if antennas is not None:
+            raise DataError("--antennas chooses among the channels of I/Q, and these are phases")
+        for start in range(0, max(shape[0], 1) if len(shape) == 2 else 1, _NPY_ROWS):
+            rows = slice(start, start + _NPY_ROWS) if len(shape) == 2 else ...
+            phases_rad = pair_phases_rad(array, _require_small(map_npy(path)[rows]))
+            if not start and _look_like_degrees(phases_rad):
+                warn(f"{path}: the phases run far past 2π; if they are degrees, convert them, for a .npy holds radians")
+            yield PhaseRows(phases_rad)
+    except DataError as error:
+        raise DataError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+
+
+def _require_small(values: NDArray[Any]) -> NDArray[Any]:
+    if values.size > _NPY_ROWS * MAX_PAIRS:
+        raise DataError(f"phases must be shaped (rows, pairs), and these are {values.shape}")
+    return values

@@ -170,7 +170,7 @@ class StoredTables:
             and signal.wave_speed_m_s > 0
             and 0.001 <= array.receiver.phase_noise_deg <= 120
             and (array.receiver.echo_db or 0) <= 0
-            and all(0 < angle <= 90 for angle in signal.max_angle_deg)
+            and all(1e-6 < angle <= 90 for angle in signal.max_angle_deg)
             and -90 <= low_deg <= high_deg <= 90
             and (array.axes > 1 or not signal.elevation_deg)
             and np.abs(array.baselines_m).max() < 1e7 * signal.wavelength_m
@@ -188,4 +188,5 @@ class StoredTables:
             and (steps > 0) == (residuals > 0)
             and (grid.step_energies > 0).all()
             and np.isfinite(grid.covariance_rad2).all()
+            and 0 < grid.cell.fill.max() < 1e3
         )

@@ -157,13 +157,13 @@ class Wraps:
         confidence = likelihoods[best] / np.maximum(total, 1)
         return Choice(points[best], scores.fit.cosines[:, best], confidence, scores.misfit[best])
 
-    def least_misfit(self, turns: Floats, stretch: Floats) -> Floats:
-        """The χ² of each row's best wrap. It needs no rivals, and so a smaller search than `choose`."""
-        ones = np.ones(len(turns))
-        owners, points = self.candidates(turns, stretch, ones, reach=0)
-        scores = self.score(points, stretch[owners], ones[owners])
+    def best(self, turns: Floats, stretch: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each row's best wrap: its cosines, χ² and handicap. It needs no rivals, and so a smaller search."""
+        owners, points = self.candidates(turns, stretch, scale, reach=0)
+        scores = self.score(points, stretch[owners], scale[owners])
         ranks = np.minimum(scores.inside, scores.anywhere + OUTSIDE_CHOICE)
-        return scores.misfit[_least_of_each(ranks, owners, np.searchsorted(owners, np.arange(len(turns))))]
+        best = _least_of_each(ranks, owners, np.searchsorted(owners, np.arange(len(turns))))
+        return scores.fit.cosines[:, best], scores.misfit[best], (scores.inside - scores.misfit)[best]
 
     def candidates(
         self, turns: Floats, stretch: Floats, scale: Floats, reach: float = RIVAL_REACH

@@ -3,6 +3,7 @@
 import sys
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -10,12 +11,16 @@ from gonio.api import Tables, load
 from gonio.bench.calibration import KnownSource, fit_bench
 from gonio.bench.capture import capture
 from gonio.cli.messages import note, warn
+from gonio.cli.recordings import opened, scanner_for, with_progress
 from gonio.cli.values import known_source
 from gonio.errors import BoardError, DataError, GonioError
 from gonio.estimate.calibration import OffsetFit
 from gonio.estimate.known import Known, far_field_m
 from gonio.estimate.survey import Survey
 from gonio.files.phases import read_phases
+from gonio.iq.faults import Faults
+from gonio.iq.known_source import known_phases
+from gonio.iq.readers.opening import is_recording
 from gonio.link.board import Board, LinkLost
 from gonio.link.flash import update_tables
 from gonio.numerics import wrap_turns
@@ -27,32 +32,48 @@ from gonio.units import format_hertz
 
 
 def run(options: Namespace) -> None:
-    on_bench = options.port is not None or options.az is not None
-    if on_bench == (options.known is not None):
-        raise GonioError("calibrate needs either TABLES and KNOWN.csv, or --port for a board on the bench")
+    on_bench = options.port is not None or (options.az is not None and not options.known)
+    if on_bench == bool(options.known):
+        raise GonioError(
+            "calibrate needs either TABLES and KNOWN.csv or a recording, or --port for a board on the bench"
+        )
     if options.output.is_dir():
         raise GonioError(f"{options.output} is a folder, and -o names the tables file to write")
-    if options.known and options.known.resolve() == options.output.resolve():
-        raise GonioError(f"-o would replace the measurements in {options.known}")
+    if any(Path(name).resolve() == options.output.resolve() for name in options.known):
+        raise GonioError(f"-o would replace the measurements in {options.output}")
     (_on_bench if on_bench else _from_file)(options)
 
 
 def _from_file(options: Namespace) -> None:
     tables = load(options.tables)
-    known = _read_known(tables, options)
+    is_iq = options.raw_format or is_recording(options.known[0])
+    known = (_read_recording if is_iq else _read_known)(tables, options)
     calibration = tables.fit(known, options.fit_positions, warn)
     calibration.tables.save(options.output)
     _report(calibration, bool(np.isinf(known.range_m).all()))
     note(f"Wrote {options.output}")
 
 
+def _read_recording(tables: Tables, options: Namespace) -> Known:
+    if options.az is None:
+        raise DataError(f"{options.known[0]} holds no directions; give the source's with --az")
+    el_deg = tables.usual_elevation_deg("--el") if options.el is None else options.el
+    faults = Faults(warn, options.antennas)
+    with opened(options.known, tables, options, faults) as recording, with_progress(recording) as samples:
+        phases_rad, hertz = known_phases(scanner_for(tables, options, faults), samples, tables.array, faults)
+    return Known(phases_rad, *np.broadcast_arrays(options.az, el_deg, hertz, options.range or np.inf))
+
+
 def _read_known(tables: Tables, options: Namespace) -> Known:
-    rows = read_phases(options.known, tables.array, warn, options.antennas, known=True)
+    path, *more = map(Path, options.known)
+    if more or options.az is not None:
+        raise DataError(f"{path} gives its own directions, so leave out {more[0] if more else '--az'}")
+    rows = read_phases(path, tables.array, warn, options.antennas, known=True)
     assert rows.true_az_deg is not None
     if rows.true_range_m is not None and options.range:
-        raise DataError(f"{options.known} gives its own ranges, so leave out --range")
+        raise DataError(f"{path} gives its own ranges, so leave out --range")
     if rows.frequency_hz is not None and options.frequency:
-        raise DataError(f"{options.known} gives its own frequencies, so leave out --frequency")
+        raise DataError(f"{path} gives its own frequencies, so leave out --frequency")
     el_deg = tables.usual_elevation_deg("true_el_deg") if rows.true_el_deg is None else rows.true_el_deg
     hertz = (options.frequency or tables.frequency_hz) if rows.frequency_hz is None else rows.frequency_hz
     range_m = (options.range or np.inf) if rows.true_range_m is None else rows.true_range_m

@@ -2,26 +2,35 @@
 
 import sys
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 
 from gonio.api import load
 from gonio.cli.messages import warn
+from gonio.cli.solve_iq import solve_recording
 from gonio.errors import DataError, once
 from gonio.estimate.bearings import column_names
 from gonio.estimate.calibration import coverage_warning
 from gonio.estimate.noise import NoiseMeter, noise_warning
 from gonio.files.bearing_rows import csv_block, text_cell, with_texts
 from gonio.files.phases import PhaseRows, stream_phases
+from gonio.iq.readers.opening import is_recording
 from gonio.units import format_hertz
 
 
 def run(options: Namespace) -> None:
     tables = load(options.tables)
+    if options.raw_format or is_recording(options.phases):
+        solve_recording(tables, options)
+        return
+    for name in ("sources", "sample_rate", "block", "band", "channels"):
+        if getattr(options, name) is not None:
+            raise DataError(f"--{name.replace('_', '-')} is for I/Q, and {options.phases} holds phases")
     solver, meter, receiver = tables.solver(options.engine), NoiseMeter(tables, options.noise), tables.array.receiver
     warn_of_noise, warn_of_coverage = once(warn), once(warn)
     count = solved = too_high = 0
-    for rows in stream_phases(options.phases, tables.array, warn, options.antennas, keep=options.keep):
+    for rows in stream_phases(Path(options.phases), tables.array, warn, options.antennas, keep=options.keep):
         if rows.frequency_hz is not None and options.frequency:
             raise DataError(f"{options.phases} gives its own frequencies, so leave out --frequency")
         hertz = options.frequency or rows.frequency_hz

@@ -1,0 +1,220 @@
+"""From covariances to bearings: one source by the integer solver, and several by their subspace (docs/method.md)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gonio.errors import DataError
+from gonio.estimate.bearings import Bearings
+from gonio.iq.coherent import may_interfere, part_coherent
+from gonio.iq.eigen import coherence, count_sources, has_signal, pair_noise_deg
+from gonio.iq.health import dead_channels
+from gonio.iq.manifold import Manifold, Manifolds, antenna_offsets, is_plain
+from gonio.iq.subspace import Parted, part_sources
+from gonio.numerics import TAU, Bools, Complexes, Floats, Ints
+from gonio.tables.wraps import LEAST_CONFIDENCE
+
+_NEGLIGIBLE = 0.05  # an eigenvalue this far under the one before hardly bends the stronger sources
+_SMALL_ERROR_DEG = 12  # up to it, phase errors are as good as Gaussian
+_SEARCHED_VALUES = 2_000_000
+_PEAKS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Covariances:
+    matrices: Complexes
+    """(cells, antennas, antennas), before calibration."""
+    samples: Floats
+    """How many independent samples each holds."""
+    frequency_hz: Floats
+
+    def __getitem__(self, cells: slice | Ints | Bools) -> "Covariances":
+        return Covariances(self.matrices[cells], self.samples[cells], self.frequency_hz[cells])
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """An entry for each source, by cell and then from the strongest. Every cell has at least one."""
+
+    cells: Ints
+    bearings: Bearings
+    shares: Floats
+    """Of a channel's power in that cell."""
+    is_heard: Bools
+    """Whether its cell holds more than noise."""
+
+    @classmethod
+    def joined(cls, parts: "list[Estimates]") -> "Estimates":
+        cells, shares, is_heard = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("cells", "shares", "is_heard")
+        )
+        whole = cls(cells, Bearings.joined([part.bearings for part in parts]), shares, is_heard)
+        return whole[np.lexsort((-shares, cells))]
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Estimates":
+        return Estimates(self.cells[rows], self.bearings[rows], self.shares[rows], self.is_heard[rows])
+
+
+class Estimator:
+    """`noise_deg` replaces the noise that the data show. `dead` collects the channels that had to be left out."""
+
+    def __init__(self, manifolds: Manifolds, knows_frequency: bool, noise_deg: float | None = None) -> None:
+        self.tables, self._noise_deg = manifolds.tables, noise_deg
+        self.dead: set[int] = set()
+        self._manifolds, self._knows_frequency = manifolds, knows_frequency
+        self.manifold = manifolds.of(range(self.tables.array.antennas), knows_frequency)
+
+    def require_room_for(self, sources: int | None) -> None:
+        antennas = self.tables.array.antennas
+        if sources is not None and not 1 <= sources < antennas:
+            raise DataError(f"{antennas} antennas can part from 1 to {antennas - 1} sources in one cell, not {sources}")
+        if sources is not None and sources > 1 and not self.manifold.can_search:
+            raise DataError(
+                "several sources in one cell need a search of the whole field, and this array is too large for that, "
+                "cancels a bias, or has pairs that do not join all its antennas"
+            )
+
+    def calibrated(self, cells: Covariances) -> Complexes:
+        phasors = antenna_offsets(self.tables, cells.frequency_hz)
+        return np.asarray(cells.matrices * phasors.conj()[:, :, None] * phasors[:, None, :])
+
+    def raw_steering(self, bearings: Bearings, hertz: float) -> Complexes:
+        """(bearings, antennas), as the receiver gives them."""
+        steering = self.manifold.steering(bearings.directions[:, : self.tables.array.axes], hertz)
+        return np.asarray(steering * antenna_offsets(self.tables, np.array([hertz])))
+
+    def estimate(self, cells: Covariances, sources: int | None = None) -> Estimates:
+        """Of finite matrices. With `sources`, each cell is taken to hold that many."""
+        calibrated = self.calibrated(cells)
+        is_dead = dead_channels(coherence(calibrated), cells.samples)
+        is_dead &= ~is_dead.all(axis=1, keepdims=True)
+        patterns, groups = np.unique(is_dead, axis=0, return_inverse=True)
+        parts = []
+        for group, pattern in enumerate(patterns):
+            members = np.flatnonzero(groups.ravel() == group)
+            self.dead.update(np.flatnonzero(pattern).tolist())
+            manifold = self.without(pattern, sources or 1)
+            live = (manifold or self.manifold).antennas
+            chosen = replace(cells[members], matrices=calibrated[members][:, live][:, :, live])
+            found = self._estimate(manifold or self.manifold, chosen, sources)
+            found.bearings.valid &= manifold is not None
+            parts.append(replace(found, cells=members[found.cells]))
+        return Estimates.joined(parts)
+
+    def without(self, is_dead: Bools, sources: int) -> Manifold | None:
+        """None if the rest cannot give a bearing, and check it too."""
+        if not is_dead.any():
+            return self.manifold
+        array = self.tables.array
+        left_m = array.positions_m[~is_dead, : array.axes]
+        spans = np.linalg.matrix_rank(left_m - left_m[0], tol=array.signal.wavelength_m / 50) == array.axes
+        is_enough = len(left_m) > max(self.manifold.model.field.freedom + 1, sources)
+        is_usable = spans and is_enough and is_plain(self.tables)
+        return self._manifolds.of(np.flatnonzero(~is_dead).tolist(), self._knows_frequency) if is_usable else None
+
+    def _estimate(self, manifold: Manifold, cells: Covariances, sources: int | None) -> Estimates:
+        values, vectors = (part[..., ::-1] for part in np.linalg.eigh(coherence(cells.matrices)))
+        is_heard = has_signal(values[:, 0], len(manifold.antennas), cells.samples)
+        # Noise may be equal in the channels as they come, or once they are levelled. The other way shows too many.
+        as_given = np.linalg.eigvalsh(cells.matrices)[:, ::-1]
+        counts = np.minimum(count_sources(values, cells.samples), count_sources(as_given, cells.samples))
+        counts[~is_heard] = 1
+        lone = self._lone(manifold, values, vectors[..., 0], cells)
+        lone.bearings.valid &= is_heard
+        lone.bearings.confidence *= is_heard
+        # Several sources are parted at the frequency that is given, even by an array that could measure it.
+        told = self._manifolds.of(manifold.antennas, knows_frequency=True)
+        parts, is_lone = [], np.ones(len(values), bool)
+        is_suspect = is_heard & (counts == 1) & (sources != 1) & may_interfere(cells.matrices, cells.samples)
+        for cell in np.flatnonzero((counts > 1) | ((sources or 1) > 1) | is_suspect).tolist():
+            parted = self._several(told, values[cell], cells[cell : cell + 1], counts[cell], sources)
+            if parted is None and counts[cell] == 1:
+                continue
+            if parted is None:
+                lone.bearings.valid[cell] &= values[cell, 1] < _NEGLIGIBLE * values[cell, 0]
+                continue
+            is_lone[cell], count = False, len(parted.cosines)
+            noise_deg = parted.noise_deg if self._noise_deg is None else np.full(count, self._noise_deg)
+            bearings = told.bearings(parted.cosines, np.full(count, cells.frequency_hz[cell]), noise_deg)
+            bearings.confidence[:], bearings.valid[:] = parted.confidence, parted.valid & is_heard[cell]
+            parts.append(Estimates(np.full(count, cell), bearings, parted.shares, np.full(count, is_heard[cell])))
+        return Estimates.joined([replace(lone, is_heard=is_heard)[is_lone], *parts])
+
+    def _several(
+        self, manifold: Manifold, values: Floats, cell: Covariances, seen: int, given: int | None
+    ) -> Parted | None:
+        """The most sources that all fit, leaving out only negligible eigenvalues. None for the lone source."""
+        if not manifold.can_search:
+            return None
+
+        def part(count: int) -> Parted:
+            return part_sources(manifold, cell.matrices[0], count, cell.samples[0], cell.frequency_hz[0])
+
+        in_step = None
+        if seen == 1 and given in (None, 2):
+            in_step = part_coherent(manifold, cell.matrices[0], cell.samples[0], cell.frequency_hz[0])
+        if in_step or (seen == 1 and not given):
+            return in_step
+        if given and given > 1:
+            return part(given)
+        best = None
+        for count in range(seen, 0, -1):
+            if count < seen and values[count] > _NEGLIGIBLE * values[count - 1]:
+                continue
+            if count == 1:
+                return None
+            parted = part(count)
+            if parted.valid.all():
+                return parted
+            best = parted if best is None or parted.valid.sum() > best.valid.sum() else best
+        return best
+
+    def _lone(self, manifold: Manifold, values: Floats, strongest: Complexes, cells: Covariances) -> Estimates:
+        """Each cell's strongest eigenvector, taken as one source."""
+        array, antennas, hertz = manifold.array, len(manifold.antennas), cells.frequency_hz
+        noise = np.maximum(values[:, 1:].mean(axis=1), 1e-12)
+        shares = np.maximum(values[:, 0] - noise, 0) / antennas
+        # The eigenvector takes up one sample's worth of the noise.
+        data_deg = pair_noise_deg(shares / noise, 1 / antennas, np.maximum(cells.samples - 1, 1))
+        data_deg = np.where(cells.samples > 1, data_deg, array.receiver.phase_noise_deg)
+        data_deg = data_deg if self._noise_deg is None else np.full_like(data_deg, self._noise_deg)
+        # The spec's noise stands for the front end's own errors, which no strength of signal removes.
+        judged_deg = np.maximum(data_deg, array.receiver.phase_noise_deg if self._noise_deg is None else 0)
+
+        choice = manifold.unwrap(np.angle(strongest) @ array.incidence.T / TAU, hertz, judged_deg)
+        cosines, confidence, gate = choice.cosines.T.copy(), choice.confidence.copy(), manifold.model.wraps.gate
+        fits = choice.misfit <= gate
+        if manifold.can_search and (is_rough := data_deg > _SMALL_ERROR_DEG).any():
+            for frequency_hz in np.unique(hertz[is_rough]).tolist():
+                rows = np.flatnonzero(is_rough & (hertz == frequency_hz))
+                found, chances = _likeliest(manifold, strongest[rows], frequency_hz, judged_deg[rows])
+                is_same = np.linalg.norm(found - cosines[rows], axis=1) < manifold.beam / 2
+                cosines[rows], confidence[rows] = found, np.where(is_same, np.minimum(confidence[rows], chances), 0.5)
+
+        spare = max(manifold.model.residuals, 1)
+        seen_deg = np.sqrt(np.maximum(choice.misfit / spare * (judged_deg**2 + array.receiver.echo_deg**2), 0))
+        is_worse = seen_deg**2 > gate / spare * (data_deg**2 + array.receiver.echo_deg**2)
+        shown_deg = np.where(is_worse & (self._noise_deg is None), np.minimum(seen_deg, 104), data_deg)
+        bearings = manifold.bearings(cosines, hertz, shown_deg)
+        bearings.confidence[:] = confidence
+        bearings.valid[:] = fits & (confidence >= LEAST_CONFIDENCE) & (hertz <= manifold.model.highest_hz)
+        return Estimates(np.arange(len(values)), bearings, shares, np.ones(len(values), bool))
+
+
+def _likeliest(manifold: Manifold, strongest: Complexes, hertz: float, noise_deg: Floats) -> tuple[Floats, Floats]:
+    """The beam's highest peak, and its share of the likelihood. Unlike phases, it discounts a faded antenna."""
+    step = max(_SEARCHED_VALUES // len(manifold.grid), 1)
+    found, chances = [], []
+    for start in range(0, len(strongest), step):
+        vectors = strongest[start : start + step, :, None].conj()
+
+        def score(steering: Complexes, vectors: Complexes = vectors) -> Floats:
+            if len(steering) == 1:
+                return np.asarray(np.square(np.abs(vectors[..., 0].astype(steering.dtype) @ steering[0].T)))
+            return np.asarray(np.square(np.abs(steering @ vectors))[..., 0])
+
+        cosines, powers = manifold.peaks(score, hertz, _PEAKS)
+        sharpness = len(manifold.antennas) / np.radians(noise_deg[start : start + step, None]) ** 2
+        found.append(cosines[:, 0])
+        chances.append(1 / np.exp(sharpness * (powers - powers[:, :1])).sum(axis=1))
+    return np.vstack(found), np.concatenate(chances)

@@ -1,0 +1,1 @@
+"""A module for each format of recording. `opening.py` chooses among them."""

@@ -1,0 +1,53 @@
+"""Raw I/Q, with the channels interleaved sample by sample."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from gonio.errors import DataError
+from gonio.iq.health import likelier_channels
+from gonio.iq.recording import Chunk, CutOff, Recording, chunk_samples
+from gonio.numerics import Complexes
+
+# The type of I or Q, the value of zero, and full scale.
+RAW_FORMATS = {
+    "cf32": ("<f4", 0.0, 1.0),
+    "cs16": ("<i2", 0.0, 32768.0),
+    "cs8": ("i1", 0.0, 128.0),
+    "cu8": ("u1", 127.5, 128.0),
+}
+_ADVICE = "give --channels, and --antennas to choose among them"
+
+
+def read_raw(stream: BinaryIO, name: str, form: str, channels: int, size_bytes: int | None) -> Recording:
+    each_bytes = 2 * np.dtype(RAW_FORMATS[form][0]).itemsize * channels
+    first = stream.read(chunk_samples(channels) * each_bytes)
+    if likelier := likelier_channels(_decoded(first, form), channels):
+        raise DataError(f"{name} seems to hold {likelier} channels, and not {channels}; if it has more, {_ADVICE}")
+    if size_bytes and size_bytes % each_bytes:
+        raise DataError(
+            f"{name} has {size_bytes:,} bytes, which is no whole number of {form} samples of {channels} channels: "
+            f"it is cut off, or has another number of channels ({_ADVICE})"
+        )
+
+    def chunks() -> Iterator[Chunk]:
+        data = first
+        while data:
+            if whole := len(data) // each_bytes:
+                yield Chunk(_decoded(data, form)[: whole * channels].reshape(-1, channels).T)
+            if len(data) % each_bytes:
+                raise CutOff(f"{name} is cut off in the middle of a sample")
+            data = stream.read(chunk_samples(channels) * each_bytes)
+
+    return Recording(name, chunks, size_bytes and size_bytes // each_bytes, has_rate=False)
+
+
+def _decoded(data: bytes, form: str) -> Complexes:
+    kind, zero, full = RAW_FORMATS[form]
+    parts = np.frombuffer(data, kind, len(data) // (2 * np.dtype(kind).itemsize) * 2)
+    if form != "cf32":
+        parts = parts.astype(np.float32)
+        parts -= zero
+        parts /= full
+    return parts.view(np.complex64)

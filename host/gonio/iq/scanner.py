@@ -1,0 +1,184 @@
+"""Cuts a recording into blocks, and finds the sources in each."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gonio.errors import DataError
+from gonio.estimate.calibration import coverage_warning
+from gonio.iq.estimator import Estimator
+from gonio.iq.faults import Faults
+from gonio.iq.radio import find_transmitters
+from gonio.iq.recording import Chunk, CutOff, Recording
+from gonio.iq.sound import find_sounds, loud_cells
+from gonio.iq.sources import Block, Picture
+from gonio.iq.spectrum import Spectrum, SpectrumSum, transform_size
+from gonio.tables.array import Signal
+from gonio.units import format_hertz
+
+LEAST_SAMPLES = 64
+MAX_SOUND_VALUES = 12_000_000  # in a block, which is held whole
+_LEAST_TAIL = 0.25  # of a block; a shorter end joins the block before
+_LOWEST_SOUND = 1 / 8  # of the design's frequency
+_CHECKED_SAMPLES = 500_000
+
+
+def is_sound(signal: Signal) -> bool:
+    return signal.wave_speed_m_s < 1e5
+
+
+@dataclass(frozen=True)
+class ScanOptions:
+    block_s: float = 1.0
+    band_hz: tuple[float, float] | None = None
+    sources: int | None = None
+
+    def __post_init__(self) -> None:
+        if not self.block_s > 0:
+            raise DataError("a block must be longer than 0 s")
+        if self.band_hz and not (len(self.band_hz) == 2 and self.band_hz[0] < self.band_hz[1]):
+            raise DataError("a band is LOW,HIGH in hertz, with the lower first")
+        if self.sources is not None and self.sources < 1:
+            raise DataError("the number of sources must be 1 or more")
+
+
+@dataclass(eq=False)
+class Gathered:
+    """One block's samples: summed for radio, and kept for sound."""
+
+    first: Chunk
+    wanted: int
+    spectra: SpectrumSum | None
+    pieces: list[NDArray[Any]]
+    count: int = 0
+    is_dropped: bool = False
+
+    def add(self, samples: NDArray[Any], follows: bool) -> None:
+        self.count += samples.shape[1]
+        if self.is_dropped:
+            return
+        if self.spectra:
+            self.spectra.add(samples, follows)
+        else:
+            self.pieces.append(samples.copy())
+
+    @property
+    def duration_s(self) -> float:
+        return self.count / self.first.rate_hz
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        if not self.spectra or self.spectra.frames < 3:
+            return None
+        return self.spectra.spectrum(self.first.centre_hz, self.first.rate_hz)
+
+
+class Scanner:
+    def __init__(self, estimator: Estimator, options: ScanOptions, faults: Faults) -> None:
+        self._estimator, self._options, self._faults = estimator, options, faults
+        self._signal = estimator.tables.array.signal
+
+    def blocks(self, recording: Recording, must_drop: Callable[[float], bool] = lambda _: False) -> Iterator[Block]:
+        """`must_drop` is asked before each block, with its length in seconds."""
+        for gathered in self.gather(recording, is_sound(self._signal), must_drop):
+            if not gathered.is_dropped and (block := self._analyse(gathered)):
+                yield block
+
+    def gather(
+        self, recording: Recording, keeps_samples: bool, must_drop: Callable[[float], bool] = lambda _: False
+    ) -> Iterator[Gathered]:
+        block, done, unchecked = None, 0, 0
+        try:
+            for chunk in recording.chunks():
+                if unchecked <= 0:
+                    self._faults.look_at(chunk.samples)
+                    unchecked = _CHECKED_SAMPLES
+                unchecked -= chunk.samples.shape[1]
+                self._faults.clipping(chunk.overdriven)
+                if block and not _goes_on(block, chunk):
+                    yield block
+                    block = None
+                at = 0
+                while at < chunk.samples.shape[1]:
+                    if not block:
+                        left = None if recording.length is None else recording.length - done
+                        block = self._begin(chunk.later(at), left, keeps_samples)
+                        block.is_dropped = must_drop(block.wanted / chunk.rate_hz)
+                    piece = chunk.samples[:, at : at + block.wanted - block.count]
+                    block.add(piece, chunk.follows or at > 0)
+                    at, done = at + piece.shape[1], done + piece.shape[1]
+                    if block.count == block.wanted:
+                        yield block
+                        block = None
+        except CutOff:
+            yield from [block] if block else []
+            raise
+        yield from [block] if block else []
+        if done < LEAST_SAMPLES:
+            raise DataError(f"{recording.name} holds {done} samples of each channel, and {LEAST_SAMPLES} are needed")
+
+    def _begin(self, first: Chunk, left: int | None, keeps_samples: bool) -> Gathered:
+        channels, wanted = len(first.samples), round(min(self._options.block_s * first.rate_hz, 1e15))
+        if wanted < LEAST_SAMPLES:
+            raise DataError(f"a block of {self._options.block_s:g} s has {wanted} samples, and needs {LEAST_SAMPLES}")
+        if left is not None and 0 < left < (1 + _LEAST_TAIL) * wanted:
+            wanted = left
+        if keeps_samples and wanted * channels > MAX_SOUND_VALUES:
+            most_s = MAX_SOUND_VALUES / channels / first.rate_hz / (1 + _LEAST_TAIL)
+            raise DataError(f"a block of this sound may last up to {most_s:.3g} s; give a shorter --block")
+        spectra = (
+            None if keeps_samples else SpectrumSum(channels, transform_size(first.rate_hz, wanted, channels), wanted)
+        )
+        return Gathered(first, wanted, spectra, [])
+
+    def band_hz(self, chunk: Chunk) -> tuple[float, float]:
+        """What is asked for, within what the recording holds and the array can tell."""
+        signal, highest_hz = self._signal, self._estimator.manifold.model.highest_hz
+        held = (max(chunk.centre_hz - chunk.rate_hz / 2, 1e-3), chunk.centre_hz + chunk.rate_hz / 2)
+        usual = (signal.lowest_frequency_hz or _LOWEST_SOUND * signal.frequency_hz, 1.05 * signal.frequency_hz)
+        low, high = self._options.band_hz or (usual if is_sound(signal) else held)
+        if max(low, held[0]) >= min(high, held[1]):
+            raise DataError(f"the recording holds {_span(*held)}, and the band is {_span(low, high)}")
+        if max(low, held[0]) >= highest_hz:
+            raise DataError(
+                f"the band is {_span(low, high)}, and this array is for up to {format_hertz(signal.frequency_hz)}"
+            )
+        if min(high, held[1]) > highest_hz:
+            self._faults.say(f"above {format_hertz(highest_hz)} this array is not reliable, so that part is left out")
+        return max(low, held[0]), min(high, held[1], highest_hz)
+
+    def _analyse(self, gathered: Gathered) -> Block | None:
+        first, estimator, sources = gathered.first, self._estimator, self._options.sources
+        band_hz = self.band_hz(first)
+        rows: list[dict[str, Any]] = []
+        picture = Picture(np.array(band_hz), np.zeros((1, 2)), np.full((1, 2), -1))
+        if gathered.pieces:
+            if cells := loud_cells(np.hstack(gathered.pieces), first.rate_hz, first.centre_hz, band_hz):
+                rows, picture = find_sounds(estimator, cells, sources)
+        elif spectrum := gathered.spectrum:
+            reach_hz = spectrum.bin_hz / 2
+            if spectrum.covariances.any():
+                rows, picture = find_transmitters(
+                    estimator, spectrum, (band_hz[0] - reach_hz, band_hz[1] + reach_hz), sources
+                )
+        else:
+            return None
+        self._faults.dead(estimator.dead)
+        if rows and not any("calibration covers" in said for said in self._faults.said):
+            self._faults.say(coverage_warning(estimator.tables, np.array([round(row["frequency_hz"]) for row in rows])))
+        rows = [row | {"time_s": first.time_s} for row in rows]
+        return Block(first.time_s, gathered.duration_s, rows, picture, first.unix_time_s)
+
+
+def _goes_on(block: Gathered, chunk: Chunk) -> bool:
+    """A block has one tuning, and no gap as long as itself."""
+    first = block.first
+    is_soon = 0 <= chunk.time_s - first.time_s <= 2 * block.wanted / first.rate_hz
+    return is_soon and (chunk.centre_hz, chunk.rate_hz) == (first.centre_hz, first.rate_hz)
+
+
+def _span(low_hz: float, high_hz: float) -> str:
+    return f"{format_hertz(round(low_hz))} to {format_hertz(round(high_hz))}"

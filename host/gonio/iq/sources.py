@@ -1,0 +1,60 @@
+"""What a scan finds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gonio.estimate.bearings import Bearings, column_names
+from gonio.numerics import Floats, Ints
+from gonio.tables.array import Array
+
+_OWN_COLUMNS = ("time_s", "frequency_hz", "bandwidth_hz", "snr_db")
+
+
+def source_columns(array: Array) -> tuple[str, ...]:
+    return (*_OWN_COLUMNS, *[name for name in column_names(array) if name not in _OWN_COLUMNS])
+
+
+@dataclass(eq=False)
+class Sources(Bearings):
+    """One entry for each source in each block."""
+
+    time_s: Floats | None = None
+    """Of the block's start, from the recording's."""
+    bandwidth_hz: Floats | None = None
+    snr_db: Floats | None = None
+    """In one channel, within that bandwidth."""
+
+    @classmethod
+    def of(cls, array: Array, rows: list[dict[str, Any]]) -> "Sources":
+        names = source_columns(array)
+        columns: dict[str, Any] = {
+            name: np.array([row[name] for row in rows], bool if name == "valid" else float) for name in names
+        }
+        return cls(**columns)
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        return {name: getattr(self, name) for name in _OWN_COLUMNS} | super().columns()
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A block's spectrum over time."""
+
+    frequency_hz: Floats
+    levels_db: Floats
+    """(slices of time, bins), over the noise."""
+    owners: Ints
+    """The same shape: the strongest valid source's row in each, or -1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    time_s: float
+    duration_s: float
+    rows: list[dict[str, Any]]
+    """Each has the columns of `Sources`."""
+    picture: Picture
+    unix_time_s: float | None = None
