@@ -1,4 +1,5 @@
 import os
+import shutil
 import tempfile
 from dataclasses import dataclass
 
@@ -78,3 +79,33 @@ def micropython(request):
         assert arm_micropython(), "run these through `make test-arm`"
         return arm_micropython()
     return unix_micropython() or pytest.skip("there is no MicroPython for this machine")
+
+
+@pytest.fixture
+def page():
+    from playwright.sync_api import sync_playwright
+
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    assert program, "install Chromium"
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=program, args=quiet).new_page()
+        page.errors, page.requests = [], []
+        page.on("pageerror", lambda error: page.errors.append(error))
+        page.on("request", lambda request: page.requests.append(request.url))
+        yield page
+        assert page.errors == []
+
+
+_SMALLEST_TEXT_PX = """() => Math.min(...[...document.querySelectorAll("body *")]
+    .filter((one) => one.children.length === 0 && one.textContent.trim() && one.getBoundingClientRect().width)
+    .map((one) => parseFloat(getComputedStyle(one).fontSize) * (one.getScreenCTM?.().a ?? 1)))"""
+
+
+@pytest.fixture
+def phone(page):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.is_readable = lambda: (
+        page.evaluate("document.documentElement.scrollWidth") <= 360 and page.evaluate(_SMALLEST_TEXT_PX) >= 12
+    )
+    return page

@@ -59,16 +59,21 @@ def eventually(condition, patience_s=30):
     return value
 
 
-@contextmanager
 def served(bench, *options):
-    with running("monitor", "--port", bench.port, "--web", 0, "--rate", 20, "--average", 2, *options) as process:
+    return serving("monitor", "--port", bench.port, "--web", 0, "--rate", 20, "--average", 2, *options)
+
+
+@contextmanager
+def serving(*arguments):
+    with running(*arguments, stdout=subprocess.DEVNULL) as process:
         address = re.search(
-            r"http://(127\.0\.0\.1):(\d+)/", eventually(lambda: "http" in (line := process.stderr.readline()) and line)
+            r"http://(127\.0\.0\.1):(\d+)/",
+            eventually(lambda: " is at http" in (line := process.stderr.readline()) and line),
         )
 
-        def get(path, **headers):
+        def get(path, posted=None, **headers):
             connection = HTTPConnection(address[1], address[2], timeout=10)
-            connection.request("GET", path, headers=headers)
+            connection.request("POST" if posted else "GET", path, posted, headers)
             with connection.getresponse() as response:
                 return response.status, response.read().decode(), response.headers
 

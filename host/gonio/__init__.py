@@ -7,13 +7,14 @@ from gonio.errors import BoardError, DataError, GonioError, GonioWarning, SpecEr
 from gonio_core import VERSION
 
 if TYPE_CHECKING:
-    from gonio.api import Design, Tables, calibrate, design, load, scan, solve
+    from gonio.api import Design, Tables, calibrate, design, load, locate, scan, solve
     from gonio.estimate.bearings import Bearings
     from gonio.iq.sources import Sources
     from gonio.lattice.combinations import AxisTables, derive_axis
     from gonio.link.fix import Fix
     from gonio.link.flash import flash
     from gonio.link.stream import bearings
+    from gonio.position.place import Place
 
 __version__ = VERSION
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "Fix",
     "GonioError",
     "GonioWarning",
+    "Place",
     "Sources",
     "SpecError",
     "Tables",
@@ -34,15 +36,17 @@ __all__ = [
     "design",
     "flash",
     "load",
+    "locate",
     "scan",
     "solve",
 ]
 
 # Imported on first use, so that `gonio --help` does not wait for numpy.
-_HOMES = dict.fromkeys(("Design", "Tables", "calibrate", "design", "load", "scan", "solve"), "api") | {
+_HOMES = dict.fromkeys(("Design", "Tables", "calibrate", "design", "load", "locate", "scan", "solve"), "api") | {
     "AxisTables": "lattice.combinations",
     "Bearings": "estimate.bearings",
     "Fix": "link.fix",
+    "Place": "position.place",
     "Sources": "iq.sources",
     "bearings": "link.stream",
     "derive_axis": "lattice.combinations",

@@ -16,9 +16,10 @@ from gonio.solvable import FileName, Tables, as_tables, load
 if TYPE_CHECKING:
     from gonio.iq.sources import Sources
     from gonio.planning.plan import Plan
+    from gonio.position.place import Place
     from gonio.search.run import Progress
 
-__all__ = ["Design", "Tables", "calibrate", "design", "load", "scan", "solve"]
+__all__ = ["Design", "Tables", "calibrate", "design", "load", "locate", "scan", "solve"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,3 +134,21 @@ def _file_names(given: Any) -> list[str]:
     """Empty for anything else."""
     names = given if isinstance(given, list | tuple) else [given]
     return [os.fspath(name) for name in names] if all(isinstance(name, str | os.PathLike) for name in names) else []
+
+
+def locate(
+    bearings: Any,
+    by: str | None = None,
+    sigma_deg: float | None = None,
+    track: FileName | None = None,
+    declination_deg: float | None = None,
+    *,
+    warn: Warn = python_warning,
+) -> "list[Place]":
+    """A place for each transmitter: from a file of bearings, several, or columns by name, such as a data frame's."""
+    from gonio.position.batch import gather, locate_all
+    from gonio.position.inputs import Options
+
+    options = Options(by, sigma_deg, None if track is None else Path(track), declination_deg)
+    given = dict(bearings) if hasattr(bearings, "keys") else list(map(Path, _file_names(bearings)))
+    return list(locate_all(gather(given, options, warn)).places)

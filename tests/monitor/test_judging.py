@@ -25,7 +25,7 @@ def test_a_replay_gives_the_rows_of_a_noisy_live_run(cli, line, tmp_path, count)
     ("source", "faults", "cure"),
     [
         (Source(20, noise_deg=28), Faults(), "gonio set --average"),
-        (Source(20, noise_deg=3), Faults(swapped=(0, 2)), "Calibrate again"),
+        (Source(20, noise_deg=3), Faults(cables_m=(0, 0, 0.035, 0.09)), "Calibrate again"),
     ],
 )
 def test_the_live_views_say_what_would_help(line, source, faults, cure):

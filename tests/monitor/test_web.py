@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import socket
 from xml.etree import ElementTree
 
@@ -92,22 +91,6 @@ def test_a_web_port_in_use_is_one_message(cli, line):
         assert "cannot serve" in cli("monitor", "--web", taken.getsockname()[1]).refusal()
 
 
-@pytest.fixture
-def page():
-    from playwright.sync_api import sync_playwright
-
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    assert program, "install Chromium"
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=program, args=quiet).new_page()
-        page.errors, page.requests = [], []
-        page.on("pageerror", lambda error: page.errors.append(error))
-        page.on("request", lambda request: page.requests.append(request.url))
-        yield page
-        assert page.errors == []
-
-
 @pytest.mark.browser
 def test_the_page_shows_a_line_its_mirror_and_each_state(page, line):
     from playwright.sync_api import expect
@@ -152,6 +135,6 @@ def test_the_report_needs_nothing_else_and_fits_a_phone(page, tmp_path):
     gonio.design(spec_of(*PLANE)).save(tmp_path)
     page.set_viewport_size({"width": 400, "height": 800})
     page.goto((tmp_path / "report.html").as_uri())
-    assert [plot.bounding_box()["height"] > 100 for plot in page.locator("body > svg").all()] == [True] * 4
+    assert [plot.bounding_box()["height"] > 100 for plot in page.locator("body > svg").all()] == [True] * 6
     assert page.evaluate("document.documentElement.scrollWidth") <= 400
     assert [url for url in page.requests if not url.startswith("data:")] == [page.url]

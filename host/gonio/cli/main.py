@@ -16,6 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # a console that lacks ° or σ is no reason to fail
             stream.reconfigure(errors="replace")
     options = build_parser().parse_args(arguments)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads only slow them
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that ports and files are left tidy
     try:
         import_module(f"gonio.cli.commands.{options.command}").run(options)

@@ -14,7 +14,7 @@ from gonio.estimate.bearings import Bearings, allow_for_averaging
 from gonio.estimate.inputs import pair_phases_rad
 from gonio.files.npy import NPY_MAGIC, map_npy
 from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quantity, warn_of_passed_over
-from gonio.files.recording import FACTS, is_recording
+from gonio.files.recording import FACTS, POSE, is_recording
 from gonio.files.table import Table
 from gonio.files.text import Lines, open_binary
 from gonio.iq.faults import Faults
@@ -42,6 +42,10 @@ class PhaseRows:
     level_percent: Floats | None = None
     onset: Floats | None = None
     board_average: Floats | None = None
+    lat_deg: Floats | None = None
+    lon_deg: Floats | None = None
+    heading_deg: Floats | None = None
+    heading_held: Floats | None = None
     true_az_deg: Floats | None = None
     true_el_deg: Floats | None = None
     true_range_m: Floats | None = None
@@ -69,8 +73,9 @@ def stream_phases(
     antennas: Sequence[int] | None = None,
     known: bool = False,
     keep: Sequence[str] = (),
+    timed: bool = False,
 ) -> Iterator[PhaseRows]:
-    """With `known`, the file must give true directions too."""
+    """With `known`, the file must give true directions too. With `timed`, any unix_time_s is read."""
     with open_binary(path) as stream:
         if stream.peek(6).startswith(NPY_MAGIC):
             if known:
@@ -83,7 +88,7 @@ def stream_phases(
                 raise DataError(f"{path} holds I/Q samples as text; save them as .npy, .cf32, WAV or SigMF")
             table = Table(Lines(stream, str(path)), PHASE_NAME.fullmatch, _WANTED, warn)
             table.kept = [table.column(title) for title in keep]
-            blocks = _from_table(table, array, warn, antennas, known)
+            blocks = _from_table(table, array, warn, antennas, known, timed)
         rows = 0
         for block in blocks:
             rows += len(block.phases_rad)
@@ -108,7 +113,7 @@ def read_phases(
 
 
 def _from_table(
-    table: Table, array: Array, warn: Warn, antennas: Sequence[int] | None, known: bool
+    table: Table, array: Array, warn: Warn, antennas: Sequence[int] | None, known: bool, timed: bool
 ) -> Iterator[PhaseRows]:
     where = f"{table.name} line {table.header_line}"
     phases = find_phase_columns(table.names, array, antennas, where, warn)
@@ -123,10 +128,14 @@ def _from_table(
     if known and (found := find_quantity(table.names, "true_range", where)):
         extras["true_range_m"] = found
     table.complete_lines_only = is_recording(table.preamble, table.name)
-    for name in ("signal", "seq", "unix_time_s", *FACTS) if table.complete_lines_only else ():
+    for name in (
+        ("signal", "seq", "unix_time_s", *FACTS, *POSE) if table.complete_lines_only else ("unix_time_s",) * timed
+    ):
         if name in table.names:
             extras[name] = table.names.index(name), 1.0
+    table.optional = {index for name, (index, _) in extras.items() if name in POSE}
     columns = phases.indices + [index for index, _ in extras.values()]
+    needed = [column not in table.optional for column in columns]
     chosen = [index for index, name in enumerate(table.names) if antennas and PHASE_NAME.fullmatch(name)]
     warn_of_passed_over(table.names, {*columns, *table.kept, *chosen}, known, where, warn)
     for number, values in enumerate(table.blocks(columns)):
@@ -139,7 +148,9 @@ def _from_table(
         if "signal" in named:
             named["signal"] = named["signal"] == 1
         kept = {table.titles[index]: texts for index, texts in zip(table.kept, table.texts, strict=True)}
-        lost = np.isnan(values).any(1, keepdims=True) | (np.abs(given) > _LARGEST_PHASE_RAD).any(1, keepdims=True)
+        lost = np.isnan(values[:, needed]).any(1, keepdims=True) | (np.abs(given) > _LARGEST_PHASE_RAD).any(
+            1, keepdims=True
+        )
         yield PhaseRows(np.where(lost, np.nan, given) @ phases.mixing, kept=kept or None, **named)
 
 

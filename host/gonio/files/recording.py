@@ -14,6 +14,7 @@ from gonio.tables.stored import StoredTables
 RECORDING_VERSION = 1
 # What a recording may have after `signal`, so that a replay gives the live run's rows.
 FACTS = ("time_s", "level_percent", "onset", "board_average")
+POSE = ("lat_deg", "lon_deg", "heading_deg", "heading_held")  # with a GPS; empty where it had no fix
 _TITLE = "# gonio recording "
 _TABLES = "# tables "
 
@@ -30,12 +31,21 @@ def is_recording(preamble: Sequence[str], name: str) -> bool:
     return bool(versions)
 
 
+def has_poses(path: Path) -> bool:
+    """Whether it is a recording that was made with a GPS."""
+    lines = _first_lines(path)
+    return is_recording(lines, str(path)) and any(POSE[0] in line for line in lines if not line.startswith("#"))
+
+
+def _first_lines(path: Path) -> list[str]:
+    with open_binary(path) as stream, suppress(DataError):  # not even text
+        return _comments(next(Lines(stream, str(path)).blocks(), (0, []))[1])
+    return []
+
+
 def embedded_tables(path: Path) -> bytes | None:
     """The tables that a recording was made with; None for any other file."""
-    block: list[str] = []
-    with open_binary(path) as stream, suppress(DataError):  # not even text
-        _, block = next(Lines(stream, str(path)).blocks(), (0, []))
-    preamble = [line for line in _comments(block) if line.startswith("#")]
+    preamble = [line for line in _first_lines(path) if line.startswith("#")]
     if not is_recording(preamble, str(path)):
         return None
     try:
@@ -47,8 +57,8 @@ def embedded_tables(path: Path) -> bytes | None:
 class Recorder:
     """Appends whole lines as they come, so that a crash costs at most the last one."""
 
-    def __init__(self, path: Path, tables: StoredTables) -> None:
-        self._path = path
+    def __init__(self, path: Path, tables: StoredTables, has_gps: bool = False) -> None:
+        self._path, self._facts = path, FACTS + POSE * has_gps
         try:
             self._stream = path.open("xb", buffering=0)
         except FileExistsError:
@@ -57,7 +67,7 @@ class Recorder:
             raise GonioError(f"cannot write {path}: {error.strerror}") from None
         packed = textwrap.wrap(base64.b64encode(tables.to_bytes()).decode(), 100)
         pairs = [f"pair_{first}_{second}_deg" for first, second in tables.array.pairs]
-        header = ",".join(["seq", "unix_time_s", "frequency_hz", *pairs, "signal", *FACTS])
+        header = ",".join(["seq", "unix_time_s", "frequency_hz", *pairs, "signal", *self._facts])
         self._write("\n".join([f"{_TITLE}{RECORDING_VERSION}", *[_TABLES + line for line in packed], header]))
 
     def add(
@@ -67,10 +77,10 @@ class Recorder:
         frequency_hz: float,
         phases_deg: Sequence[float],
         signal: bool,
-        facts: Mapping[str, float],
+        facts: Mapping[str, float | None],
     ) -> None:
         phases = ",".join(f"{phase:.4f}" for phase in phases_deg)
-        more = ",".join(f"{facts[name]:.15g}" for name in FACTS)
+        more = ",".join("" if facts[name] is None else f"{facts[name]:.15g}" for name in self._facts)
         self._write(f"{seq},{unix_time_s:.6f},{frequency_hz:.15g},{phases},{signal:d},{more}")
 
     def _write(self, line: str) -> None:

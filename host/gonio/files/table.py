@@ -5,6 +5,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import chain
 
 import numpy as np
@@ -17,8 +18,8 @@ from gonio.numerics import Floats
 MAX_TITLE_LINES = 2000
 _MOST_WARNINGS = 20
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_SUMS = "total|sum|average|avg|mean|median|st ?d ?dev|stdev|mittel|summe|moyenne|promedio"
-_MAY_SUM_UP = re.compile(_SUMS)
+_SUM_WORDS = ("total", "sum", "average", "avg", "mean", "median", "stdev", "std dev", "mittel", "summe", "moyenne")
+_SUMS = "|".join(_SUM_WORDS)
 _SUMMARY_CELL = re.compile(rf"(?:grand |sub[- ]?)?(?:{_SUMS})(?:s|wert)?\W*")
 _SUMMARY_LABEL = re.compile(rf"(?:grand |sub[- ]?)?(?:{_SUMS})s?\b.*|.* (?:sub)?(?:{_SUMS})\W*")
 
@@ -37,9 +38,23 @@ def _split(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line.replace("\0", " ")], delimiter=delimiter, skipinitialspace=True))
 
 
+def _plain_numbers(lines: list[str], delimiter: str, columns: list[int]) -> Floats | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return np.loadtxt(lines, delimiter=delimiter, usecols=columns, ndmin=2, comments=None)
+    except ValueError:
+        return None
+
+
+def _may_sum_up(text: str) -> bool:
+    """Far quicker than a pattern. Each of the words has one of these letters, and no number has."""
+    lower = text.lower()
+    return any(letter in lower for letter in "lmv") and any(word in lower for word in _SUM_WORDS)
+
+
 def _sums_up(cells: list[str]) -> bool:
     """Such as `Average` in any cell, or `Fox 1 total` in the first."""
-    if not _MAY_SUM_UP.search("".join(cells).lower()):
+    if not _may_sum_up("".join(cells)):
         return False
     filled = [cell.strip().lower() for cell in cells if cell.strip()]
     return bool(_SUMMARY_LABEL.fullmatch(filled[0]) or any(map(_SUMMARY_CELL.fullmatch, filled)))
@@ -55,6 +70,10 @@ class Table:
         self.preamble: list[str] = []
         self.labels: set[int] = set()
         """Columns that may hold a name such as A3, which stands for its number, or any other text."""
+        self.optional: set[int] = set()
+        """Columns whose cells may be empty, and are then NaN."""
+        self.parsers: dict[int, Callable[[str], float]] = {}
+        """For the cells of a column that are not plain numbers."""
         self.kept: list[int] = []
         self.texts: list[list[str]] = []
         """For each column in `kept`, its cells in the latest block."""
@@ -124,7 +143,7 @@ class Table:
     def _read_quickly(self, block: list[str], columns: list[int]) -> Floats | None:
         """The common case, in numpy: every line has the header's width and plain finite numbers."""
         text, delimiter = "\n".join(block), self._delimiter
-        if '"' in text or "#" in text or delimiter == " " or _MAY_SUM_UP.search(text.lower()):
+        if '"' in text or "#" in text or delimiter == " " or _may_sum_up(text):
             return None
         if text.count(delimiter) != (len(self.names) - 1) * len(block):
             return None
@@ -132,13 +151,14 @@ class Table:
             if self._mark != "," or "." in text:
                 return None
             block = text.replace(",", ".").split("\n")
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                values = np.loadtxt(block, delimiter=delimiter, usecols=columns, ndmin=2, comments=None)
-        except ValueError:
+        values = _plain_numbers(block, delimiter, columns)
+        if values is None and self.optional:
+            empty = re.compile(rf"(?<![^\n{re.escape(delimiter)}])(?![^\n{re.escape(delimiter)}])")
+            values = _plain_numbers(empty.sub("nan", "\n".join(block)).split("\n"), delimiter, columns)
+        if values is None or len(values) != len(block) or len({line.count(delimiter) for line in block}) > 1:
             return None
-        same_width = len({line.count(delimiter) for line in block}) == 1
-        return values if same_width and len(values) == len(block) and np.isfinite(values).all() else None
+        is_missing = np.isnan(values) & [column in self.optional for column in columns]
+        return values if (np.isfinite(values) | is_missing).all() and not is_missing.all(axis=1).any() else None
 
     def _records(self, first: int, block: list[str], held: str) -> tuple[list[tuple[int, list[str]]], str]:
         """Numbered rows of cells, and the start of one whose quoted cell runs on past the block."""
@@ -205,10 +225,16 @@ class Table:
                     "marks decimals or thousands; save the file with decimal points"
                 ) from None
             except ValueError:
+                if not cell and column in self.optional:
+                    continue
+                with suppress(KeyError, ValueError, OverflowError):
+                    out[at] = self.parsers[column](cell)
+                    continue
                 if column in self.labels:
                     out[at] = float(match[1]) if (match := re.fullmatch(r"\D*(\d{1,9})", cell)) else np.nan
                     continue
                 self._complain(number, f"{name} is {cell[:40]!r}, not a number" if cell else f"{name} is empty")
+                out[:] = np.nan
                 return
 
     def _complain(self, number: int, cause: str) -> None:

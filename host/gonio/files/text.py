@@ -58,6 +58,10 @@ def _decoder(stream: BinaryIO, start: bytes, name: str) -> io.TextIOWrapper:
     return io.TextIOWrapper(stream, encoding or "utf-8-sig", "replace" if encoding else "gonio-windows")
 
 
+def text_stream(stream: io.BufferedReader, name: str) -> io.TextIOWrapper:
+    return _decoder(stream, stream.peek(200), name)
+
+
 def read_text(path: Path, most_bytes: int) -> str:
     data = read_bytes(path, most_bytes)
     return _decoder(io.BytesIO(data), data, str(path)).read()
@@ -68,7 +72,7 @@ class Lines:
 
     def __init__(self, stream: io.BufferedReader, name: str) -> None:
         self.name = name
-        self._text = _decoder(stream, stream.peek(200), name)
+        self._text = text_stream(stream, name)
         self.ended_mid_line = False
 
     def blocks(self) -> Iterator[tuple[int, list[str]]]:

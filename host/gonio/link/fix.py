@@ -8,6 +8,7 @@ import numpy as np
 from gonio.estimate.angles import angles_of
 from gonio.link.frames import Frame
 from gonio.numerics import TAU, Floats, unit_vectors
+from gonio.position.track import Pose
 from gonio.tables.hardware import VOLT
 from gonio.tables.model import Model
 from gonio_core import frames
@@ -49,6 +50,10 @@ class Fix:
     az_sigma_deg: float | None = None
     el_sigma_deg: float | None = None
     noise_deg: float | None = None
+    snr_db: float | None = None
+    """From a coherent receiver."""
+    pose: Pose | None = None
+    """With a GPS, where the station was and how it faced."""
 
     @property
     def direction(self) -> Floats:

@@ -3,6 +3,7 @@
 import errno
 import os
 import time
+from collections.abc import Collection
 from contextlib import suppress
 
 import serial
@@ -18,17 +19,25 @@ _BOARD_VENDORS = (0x2E8A, 0x303A, 0xF055)
 _BRIDGE_VENDORS = (0x10C4, 0x1A86, 0x0403)
 
 
-def find_port(port: str | None = None) -> str:
+def find_port(port: str | None = None, taken: Collection[str] = ()) -> str:
+    """Never one of the `taken` ports, under any of its names."""
+    if port and _is_among(port, taken):
+        raise BoardError(f"{port} is the GPS's port, and cannot be the board's too")
     if port:
         return port
-    attached = list_ports.comports()
-    found = [one.device for one in attached if one.vid in _BOARD_VENDORS] + virtual_ports()
+    attached = [one for one in list_ports.comports() if not _is_among(one.device, taken)]
+    found = [one.device for one in attached if one.vid in _BOARD_VENDORS]
+    found += [one for one in virtual_ports() if not _is_among(one, taken)]
     found = found or [one.device for one in attached if one.vid in _BRIDGE_VENDORS]
     if not found:
         raise BoardError("no board was found; plug one in with a data cable, start `gonio board`, or give --port")
     if len(found) > 1:
         raise BoardError(f"there are several boards ({', '.join(found)}); choose one with --port")
     return found[0]
+
+
+def _is_among(port: str, taken: Collection[str]) -> bool:
+    return os.path.normcase(os.path.realpath(port)) in {os.path.normcase(os.path.realpath(one)) for one in list(taken)}
 
 
 def usb_serial_number(port: str) -> str | None:

@@ -1,7 +1,7 @@
 """A board's fixes for as long as they are wanted, across unplugging and resets."""
 
 import time
-from collections.abc import Generator
+from collections.abc import Collection, Generator
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
@@ -10,7 +10,7 @@ from gonio.errors import BoardError, Warn, python_warning
 from gonio.estimate.calibration import coverage_warning
 from gonio.link.board import Board, LinkLost, Settings
 from gonio.link.fix import Fix
-from gonio.link.ports import port_with_serial_number, usb_serial_number
+from gonio.link.ports import find_port, port_with_serial_number, usb_serial_number
 from gonio.solvable import Tables
 
 _POLL_S = 0.2
@@ -20,9 +20,10 @@ _SILENCE_S = 4.0  # a board sends its status every second
 class Stream:
     """A failure to connect at the start is an error. Later ones are waited out."""
 
-    def __init__(self, port: str | None, settings: Settings, warn: Warn) -> None:
+    def __init__(self, port: str | None, settings: Settings, warn: Warn, taken: Collection[str] = ()) -> None:
+        self._taken = taken
         self._asked_port, self._settings, self._warn = port, settings, warn
-        self._board: Board | None = Board(port)
+        self._board: Board | None = Board(find_port(port, taken))
         self.name = self._board.port
         self.tables: Tables = self._board.tables
         self._serial_number = usb_serial_number(self.name)
@@ -67,7 +68,7 @@ class Stream:
         renamed = port_with_serial_number(self._serial_number) if self._serial_number else None
         started = time.monotonic()
         try:
-            self._board = Board(renamed or self._asked_port)
+            self._board = Board(find_port(renamed or self._asked_port, self._taken))
         except BoardError:
             # A port that is there but does not answer is left free most of the time, for `gonio flash`.
             self._next_try = time.monotonic() + min(4 * (time.monotonic() - started), 3)

@@ -41,6 +41,8 @@ def average(block: Sequence[Fix], receiver: Receiver) -> tuple[Fix, int]:
         valid=has_majority and len(kept) >= _LEAST_SHARE * sum(fix.signal for fix in block) and length > 0.5,
         **_sigmas(kept, scatter_deg, receiver) | stamp,
     )
+    # A vehicle moves and turns during the block, and the mean bearing belongs to its middle.
+    fix = replace(fix, pose=kept[len(kept) // 2].pose)
     if fix.el_deg is not None:
         fix = replace(fix, el_deg=math.degrees(math.atan2(z, math.hypot(x, y))), uy=y, uz=z)
     return fix, len(kept)

@@ -20,7 +20,7 @@ def follow(state: LiveState, blocks: Blocks, recordings: Recordings | None) -> G
         if not block:
             return None
         mean, averaged = average(block, source.tables.array.receiver)
-        sighting = state.station.sight(mean, array.axes, averaged, sum(fix.signal for fix in block) or 1)
+        sighting = state.mount.sight(mean, array.axes, averaged, sum(fix.signal for fix in block) or 1)
         state.show(sighting)
         return sighting
 

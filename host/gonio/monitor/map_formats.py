@@ -30,17 +30,18 @@ def _beam_quality(sighting: Sighting) -> int:
     return sum(4 * sighting.sigma_deg < beam for beam in _APRS_BEAMS_DEG) if sighting.fix.valid else 0
 
 
-def agrelo(sighting: Sighting, _: Station) -> str:
+def agrelo(sighting: Sighting) -> str:
     if not sighting.fix.signal:
         return "%000/0\r"
     quality = min(max(_beam_quality(sighting), 1), 8) if sighting.fix.valid else 0
     return f"%{_whole_degrees(sighting.relative_deg):03d}/{quality}\r"
 
 
-def aprs(sighting: Sighting, station: Station) -> str:
-    latitude, longitude = station.require_position("--format aprs")
-    if not sighting.fix.valid:
+def aprs(sighting: Sighting) -> str:
+    station = sighting.station
+    if not (sighting.is_mappable and station.position_deg):
         return ""  # Xastir draws a void report as a long, narrow beam
+    latitude, longitude = station.position_deg
     hits = math.ceil(8 * sighting.hit_share)
     header = f"{station.callsign}>APRS:" if station.callsign else ""
     reach = min(max(math.ceil(math.log2(station.range_km / _KM_PER_MILE) - 1e-9), 0), 9)
@@ -86,10 +87,11 @@ def _cell(name: str) -> str:
     return re.sub(r"^(?=[=+@-])", "'", " ".join(re.sub(r'[,;"<>]', " ", name).split())) or "gonio"
 
 
-def kraken(sighting: Sighting, station: Station) -> str:
-    latitude, longitude = station.require_position("--format kraken")
-    if not sighting.fix.valid:
+def kraken(sighting: Sighting) -> str:
+    station = sighting.station
+    if not (sighting.is_mappable and station.position_deg):
         return ""  # as a KrakenSDR does while squelched: its readers draw every line
+    latitude, longitude = station.position_deg
     power, heading = _spectrum(sighting), _two_decimals(station.heading_deg or 0.0)
     fields = [
         str(round(sighting.fix.unix_time_s * 1000)),
@@ -112,7 +114,10 @@ def kraken(sighting: Sighting, station: Station) -> str:
 
 def doa_xml(sighting: Sighting | None, station: Station, tuned_hz: float) -> bytes:
     """With no sighting it is still a whole document, which readers ignore for its zero PWR and CONF."""
-    latitude, longitude = station.require_position("doa.xml")
+    station.require_place("doa.xml")
+    sighting = sighting if sighting and sighting.is_mappable else None
+    station = sighting.station if sighting else station
+    latitude, longitude = station.position_deg or (0.0, 0.0)
     root = Element("DATA")
     SubElement(root, "STATION_ID").text = station.name
     SubElement(root, "TIME").text = str(round(1000 * (sighting.fix.unix_time_s if sighting else time.time())))

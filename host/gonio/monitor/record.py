@@ -14,20 +14,20 @@ from gonio.tables.stored import StoredTables
 class Recordings:
     """A recording holds one set of tables, so a board that comes back with others gets a new file."""
 
-    def __init__(self, path: Path, tables: StoredTables, warn: Warn) -> None:
-        self._path, self._warn = path, warn
-        self._recorder, self._crc = Recorder(path, tables), tables.crc
+    def __init__(self, path: Path, tables: StoredTables, has_gps: bool, warn: Warn) -> None:
+        self._path, self._has_gps, self._warn = path, has_gps, warn
+        self._recorder, self._crc = Recorder(path, tables, has_gps), tables.crc
 
     def add(self, fix: Fix, tables: StoredTables) -> None:
         if tables.crc != self._crc:
             names = (self._path.with_stem(f"{self._path.stem}-{number}") for number in count(2))
             path = next(name for name in names if not name.exists())
             self.close()
-            self._recorder, self._crc = Recorder(path, tables), tables.crc
+            self._recorder, self._crc = Recorder(path, tables, self._has_gps), tables.crc
             self._warn(f"the board has other tables now, so the recording goes on in {path}")
         if fix.phases_rad is not None:
             facts = {"time_s": fix.time_s, "level_percent": fix.level_percent, "onset": fix.onset}
-            facts["board_average"] = fix.board_average
+            facts |= {"board_average": fix.board_average} | (vars(fix.pose) if fix.pose else {})
             hertz = fix.tuned_hz or fix.frequency_hz
             self._recorder.add(fix.seq, fix.unix_time_s, hertz, np.degrees(fix.phases_rad).tolist(), fix.signal, facts)
 

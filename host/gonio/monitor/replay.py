@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from gonio.errors import Warn, once
 from gonio.estimate.calibration import coverage_warning
 from gonio.files.phases import PhaseRows, stream_phases
 from gonio.link.fix import Fix, lost_between
+from gonio.position.track import Pose
 from gonio.solvable import Tables
 
 _USUAL_PERIOD_S = 0.01  # for a file with no times
@@ -24,9 +25,10 @@ class Replay:
 
     state = "replaying"
 
-    def __init__(self, path: Path, tables: Tables, paced: bool, warn: Warn) -> None:
+    def __init__(self, path: Path, tables: Tables, paced: bool, antennas: Sequence[int] | None, warn: Warn) -> None:
         self.name, self.identity, self.tables = str(path), str(path.resolve()), tables
         self._path, self._paced, self._warn = path, paced, warn
+        self._antennas = antennas
         self._warn_of_coverage = once(warn)
 
     def events(self) -> Generator[Fix | None, None, None]:
@@ -40,7 +42,7 @@ class Replay:
 
     def _fixes(self) -> Iterator[Fix]:
         started_s, last_seq, time_s, now_s = math.nan, None, -_USUAL_PERIOD_S, time.time()
-        for rows in stream_phases(self._path, self.tables.array, self._warn):
+        for rows in stream_phases(self._path, self.tables.array, self._warn, self._antennas, timed=True):
             for index, values in enumerate(self._solve(rows)):
                 seq = _given(rows.seq, index, 0 if last_seq is None else last_seq + 1)
                 unix_time_s = _given(rows.unix_time_s, index, math.nan)
@@ -57,6 +59,7 @@ class Replay:
                     onset=bool(_given(rows.onset, index, 0)),
                     board_average=int(_given(rows.board_average, index, 1)),
                     phases_rad=rows.phases_rad[index],
+                    pose=_pose(rows, index),
                     **values,
                 )
 
@@ -69,6 +72,11 @@ class Replay:
             tuned_hz = _given(rows.frequency_hz, index, tables.frequency_hz)
             signal = bool(_given(rows.signal, index, math.isfinite(values["ux"])))
             yield {"frequency_hz": tuned_hz, "tuned_hz": tuned_hz, "signal": signal} | values
+
+
+def _pose(rows: PhaseRows, index: int) -> Pose | None:
+    columns = (rows.lat_deg, rows.lon_deg, rows.heading_deg, rows.heading_held)
+    return None if rows.lat_deg is None else Pose.of(*[_given(column, index, math.nan) for column in columns])
 
 
 def _given(column: NDArray[Any] | None, index: int, default: float) -> float:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Generator
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from gonio.estimate.residuals import residuals_rad
 from gonio.link.fix import Fix
 from gonio.monitor.advice import advise
 from gonio.monitor.station import Sighting, Station
+from gonio.position.hunt import Heard, Hunt
 from gonio.solvable import Tables
 from gonio.units import format_hertz
 
@@ -36,8 +38,10 @@ class FixSource(Protocol):
 
 
 class LiveState:
-    def __init__(self, source: FixSource, station: Station, hold_s: float = 10.0) -> None:
-        self.source, self.station, self._hold_s = source, station, hold_s
+    def __init__(self, source: FixSource, station: Station, hold_s: float = 10.0, hunt: Hunt | None = None) -> None:
+        self.source, self.mount, self._hold_s, self.hunt = source, station, hold_s, hunt
+        self.station = station
+        """As it stands now; `mount` is as the user gave it."""
         self.tuned_hz = source.tables.frequency_hz
         self._lock = threading.Lock()
         self._sighting: Sighting | None = None
@@ -53,6 +57,7 @@ class LiveState:
         with self._lock:
             self._heard_at = now = time.monotonic()
             self.tuned_hz = fix.tuned_hz or self.tuned_hz
+            self.station = self.mount.posed(fix.pose)
             self._fixes += 1
             self.lost += fix.lost
             self._recent.append((now, fix))
@@ -60,6 +65,9 @@ class LiveState:
                 self._heard.append(fix)
             while len(self._recent) > 2 and self._recent[0][0] < now - _RATE_WINDOW_S:
                 self._recent.popleft()
+        if self.hunt and fix.pose:
+            pose = replace(fix.pose, heading_deg=self.station.heading_deg)
+            self.hunt.tell("", self.station.name, _gps_status(self.station) or "", pose.lat_lon is not None, pose)
 
     def show(self, sighting: Sighting) -> None:
         with self._lock:
@@ -68,7 +76,9 @@ class LiveState:
             if sighting.fix.valid:
                 self._held, self._held_at = sighting, now
             if sighting.fix.valid and (not self._trace or now - self._trace[-1][0] >= _TRACE_STEP_S):
-                self._trace.append((now, self._true(sighting.relative_deg), self._true(sighting.mirror_deg)))
+                self._trace.append((now, *_shown_deg(sighting)))
+        if self.hunt and (heard := _heard(sighting)):
+            self.hunt.add("", heard)
 
     @property
     def is_linked(self) -> bool:
@@ -92,6 +102,8 @@ class LiveState:
             now, recent, trace = time.monotonic(), list(self._recent) if self.is_linked else [], list(self._trace)
             signal, shown, age_s = self._choose() if self.is_linked else ("waiting", None, 0.0)
             latest = list(self._heard)
+        station, held = self.station, self._held
+        mapped = _heard(held) if held else None
         span_s = recent[-1][0] - recent[0][0] if recent else 0
         heard = [fix for _, fix in recent if fix.signal]
         return {
@@ -101,7 +113,11 @@ class LiveState:
             "signal": signal,
             "level_percent": (heard[-1] if heard else recent[-1][1]).level_percent if recent else None,
             "frequency": format_hertz(float(f"{shown.fix.frequency_hz:.9g}") if shown else self.tuned_hz),
-            "heading_deg": self.station.heading_deg,
+            "heading_deg": (shown.station if shown and shown.station.lacks_heading else station).heading_deg,
+            "lat_deg": station.position_deg and station.position_deg[0],
+            "lon_deg": station.position_deg and station.position_deg[1],
+            "gps": _gps_status(station),
+            "last_valid": mapped._asdict() | {"unix_time_s": held.fix.unix_time_s} if held and mapped else None,
             "fixes": self._fixes,
             "lost": self.lost,
             "rate_hz": (len(recent) - 1) / span_s if span_s > 0.2 else 0,
@@ -109,7 +125,7 @@ class LiveState:
             "bearing": self._bearing(shown) | {"age_s": round(age_s, 1)} if shown else None,
             "phase_noise_deg": self.source.tables.array.receiver.phase_noise_deg,
             "noise_deg": heard[-1].noise_deg if heard else None,
-            "advice": advise(latest, self.source.tables) if heard else None,
+            "advice": advise(latest, self.source.tables) if heard and heard[-1].snr_db is None else None,
             "residuals": self._residuals(shown.fix) if shown else [],
             "trace_s": TRACE_S,
             "trace": [(round(now - at, 2), *bearings) for at, *bearings in trace if now - at <= TRACE_S],
@@ -125,13 +141,11 @@ class LiveState:
             return "good" if self._held else "waiting", self._held, age_s
         return "no signal", self._held, age_s
 
-    def _true(self, relative_deg: float | None) -> float | None:
-        return None if relative_deg is None else round(self.station.true_deg(relative_deg), 2) % 360
-
     def _bearing(self, sighting: Sighting) -> dict[str, float | None]:
+        bearing_deg, mirror_deg = _shown_deg(sighting)
         return {
-            "deg": self._true(sighting.relative_deg),
-            "mirror_deg": self._true(sighting.mirror_deg),
+            "deg": bearing_deg,
+            "mirror_deg": mirror_deg,
             "elevation_deg": sighting.elevation_deg,
             "sigma_deg": sighting.sigma_deg,
             "sky_sigma_deg": sighting.fix.sigma_deg,
@@ -145,3 +159,31 @@ class LiveState:
         calibrated = fix.phases_rad - 2 * np.pi * tables.offset_turns(self.tuned_hz)
         left_deg = np.degrees(residuals_rad(tables.array, calibrated[None], fix.direction[None], fix.frequency_hz))
         return [(f"{i}-{j}", round(value, 1)) for (i, j), value in zip(tables.pairs, left_deg[0].tolist(), strict=True)]
+
+
+def _shown_deg(sighting: Sighting) -> tuple[float, float | None]:
+    """The bearing and its mirror: from north, or from the nose while there is no heading."""
+    bearing_deg, mirror_deg = (
+        None if angle_deg is None else round(sighting.station.true_deg(angle_deg), 2) % 360
+        for angle_deg in (sighting.relative_deg, sighting.mirror_deg)
+    )
+    return bearing_deg or 0.0, mirror_deg
+
+
+def _heard(sighting: Sighting) -> Heard | None:
+    """For a map, which takes no guess at the heading."""
+    station, (bearing_deg, mirror_deg) = sighting.station, sighting.true_deg()
+    if not (sighting.fix.valid and station.position_deg) or station.heading_deg is None or bearing_deg is None:
+        return None
+    hertz = sighting.fix.tuned_hz or sighting.fix.frequency_hz
+    return Heard(
+        *station.position_deg, bearing_deg, math.nan if mirror_deg is None else mirror_deg, sighting.sigma_deg, hertz
+    )
+
+
+def _gps_status(station: Station) -> str | None:
+    if not station.has_gps:
+        return None
+    if not station.position_deg:
+        return "no fix"
+    return "no heading yet" if station.heading_deg is None else "heading held" if station.heading_held else "fix"

@@ -4,10 +4,11 @@ import hashlib
 import math
 import socket
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gonio.errors import GonioError
 from gonio.link.fix import Fix
+from gonio.position.track import Pose
 
 MAX_NAME_CHARS = 64
 
@@ -30,6 +31,19 @@ class Sighting:
     """Of the bearing alone."""
     averaged: int
     hit_share: float
+    station: "Station"
+    """As it stood then."""
+
+    @property
+    def is_mappable(self) -> bool:
+        return self.fix.valid and self.station.position_deg is not None and not self.station.lacks_heading
+
+    def true_deg(self) -> tuple[float | None, float | None]:
+        """The bearing and its mirror, from north; or from the nose, for a fixed station with no heading."""
+        if self.station.lacks_heading:
+            return None, None
+        mirror_deg = None if self.mirror_deg is None else self.station.true_deg(self.mirror_deg)
+        return self.station.true_deg(self.relative_deg), mirror_deg
 
 
 @dataclass(frozen=True)
@@ -42,6 +56,8 @@ class Station:
     position_deg: tuple[float, float] | None = None
     range_km: float = 25.0
     callsign: str | None = None
+    has_gps: bool = False
+    heading_held: bool = False
 
     def __post_init__(self) -> None:
         if not (0 < len(self.name) <= MAX_NAME_CHARS and self.name.isprintable()):
@@ -54,10 +70,22 @@ class Station:
     def has_mirror(self, axes: int) -> bool:
         return axes == (2 if self.upright else 1)
 
-    def require_position(self, user: str) -> tuple[float, float]:
-        if self.position_deg is None:
-            raise GonioError(f"{user} needs the station's position: give --position LAT,LON")
-        return self.position_deg
+    def require_place(self, user: str) -> None:
+        if self.position_deg is None and not self.has_gps:
+            raise GonioError(f"{user} needs the station's position: give --position LAT,LON, or --gps")
+
+    @property
+    def lacks_heading(self) -> bool:
+        return self.has_gps and self.heading_deg is None
+
+    def posed(self, pose: Pose | None) -> "Station":
+        """A heading or a position that the user gave stands."""
+        if pose is None:
+            return self
+        is_free = self.heading_deg is None
+        heading_deg = pose.heading_deg if is_free else self.heading_deg
+        position_deg, is_held = self.position_deg or pose.lat_lon, is_free and pose.heading_held
+        return replace(self, has_gps=True, position_deg=position_deg, heading_deg=heading_deg, heading_held=is_held)
 
     def true_deg(self, relative_deg: float) -> float:
         return (relative_deg + (self.heading_deg or 0.0)) % 360
@@ -80,4 +108,5 @@ class Station:
             min(sigma_deg, 180.0),
             averaged,
             averaged / block,
+            self.posed(fix.pose),
         )

@@ -82,6 +82,8 @@ def _facts(state: dict[str, Any]) -> Table:
         ("Lost frames", f"{state['lost']:,} of {state['fixes'] + state['lost']:,}", ""),
         ("Link", f"{state['link']}: {state['source']}", "red" if state["link"] == "reconnecting" else ""),
     ]
+    if state["gps"]:
+        rows.append(("GPS", state["gps"], {"no fix": "red", "fix": "green"}.get(state["gps"], "yellow")))
     facts = Table.grid(padding=(0, 2))
     facts.add_column(style="dim", width=11)
     facts.add_column(width=25)

@@ -4,12 +4,14 @@ import math
 import statistics
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import suppress
+from importlib import import_module
 
 import numpy as np
 
 from gonio.api import Tables, design
 from gonio.cli.messages import note, warn
-from gonio.errors import BoardError
+from gonio.errors import BoardError, GonioError
 from gonio.link.board import Board
 from gonio.link.flash import flash
 from gonio.report.sections import antenna_table, key_facts
@@ -28,7 +30,20 @@ _SPEC = {
 }
 
 
-def run(_: Namespace) -> None:
+def run(options: Namespace) -> None:
+    if options.plot and options.show != "scan":
+        raise GonioError("--plot is for `gonio demo scan`")
+    if options.show != "sweep":
+        with suppress(KeyboardInterrupt):
+            import_module(f"gonio.cli.demo_{options.show}").run(options)
+        return
+    if options.web:
+        raise GonioError("--web is for `gonio demo scan` and `gonio demo hunt`")
+    _sweep()
+    note("\nSee also `gonio demo scan`, for fourteen transmitters at once, and `gonio demo hunt`, for a fox hunt.")
+
+
+def _sweep() -> None:
     note("Searching for the best line of 4 antennas at 868 MHz ...")
     result = design(_SPEC, warn=warn)
     print(f"{aligned(key_facts(result.plan))}\n\n{aligned(antenna_table(result.plan.model))}\n", flush=True)

@@ -1,17 +1,11 @@
-"use strict";
+// The dial, the numbers and the charts. Charts are drawn in the page's own pixels, so that labels keep their size.
+
+import { startMap } from "./map.js";
+import { byId, degrees, poll, shape, signedTurn } from "./parts.js";
+import { startSpectrum } from "./spectrum.js";
 
 const RADIUS = 100;
 const POLL_MS = 150;
-const byId = (id) => document.getElementById(id);
-const degrees = (value, digits = 2) => `${value.toFixed(digits)}°`;
-const signedTurn = (deg) => ((deg % 360) + 540) % 360 - 180;
-
-function shape(tag, attributes, text = "") {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.textContent = text;
-  return element;
-}
 
 function onRose(bearingDeg, radius) {
   const angle = bearingDeg * Math.PI / 180;
@@ -27,12 +21,12 @@ function drawRose(headingDeg, isSky) {
   const parts = [shape("circle", { r: RADIUS, class: "grid" })];
   for (const elevation of isSky ? [30, 60] : []) {
     const r = RADIUS * (1 - elevation / 90);
-    parts.push(shape("circle", { r, class: "grid" }), shape("text", { x: 7, y: 5 - r }, `${elevation}°`));
+    parts.push(shape("circle", { r, class: "grid" }), shape("text", { x: 11, y: 7 - r }, `${elevation}°`));
   }
   for (let bearing = 0; bearing < 360; bearing += 5) {
     parts.push(spoke(bearing, RADIUS - (bearing % 30 ? 2 : 5), RADIUS, "tick"));
     if (bearing % 30) continue;
-    const [x, y] = onRose(bearing, RADIUS + 12);
+    const [x, y] = onRose(bearing, RADIUS + 14);
     const cardinal = headingDeg !== null && "NESW"[bearing / 90];
     parts.push(spoke(bearing, 0, RADIUS - 5, "grid"));
     parts.push(shape("text", { x, y, class: cardinal ? "cardinal" : "" }, cardinal || `${bearing}°`));
@@ -78,10 +72,11 @@ function drawBearing(bearing, headingDeg) {
 function drawResiduals(residuals, noiseDeg) {
   const limitDeg = Math.min(4 * noiseDeg, 180);
   const yOf = (deg) => 78 - 70 * Math.max(-1, Math.min(deg / limitDeg, 1));
-  const slot = 430 / Math.max(residuals.length, 1);
-  const parts = [shape("rect", { x: 48, y: yOf(noiseDeg), width: 430, height: yOf(-noiseDeg) - yOf(noiseDeg), class: "band" })];
+  const right = byId("residuals").clientWidth - 2;
+  const slot = (right - 48) / Math.max(residuals.length, 1);
+  const parts = [shape("rect", { x: 48, y: yOf(noiseDeg), width: Math.max(right - 48, 0), height: yOf(-noiseDeg) - yOf(noiseDeg), class: "band" })];
   for (const deg of [-limitDeg, 0, limitDeg]) {
-    parts.push(shape("line", { x1: 48, x2: 478, y1: yOf(deg), y2: yOf(deg), class: "grid" }));
+    parts.push(shape("line", { x1: 48, x2: right, y1: yOf(deg), y2: yOf(deg), class: "grid" }));
     parts.push(shape("text", { x: 22, y: yOf(deg) }, `${+deg.toPrecision(3)}°`));
   }
   residuals.forEach(([pair, deg], index) => {
@@ -89,7 +84,7 @@ function drawResiduals(residuals, noiseDeg) {
     const width = Math.min(slot * 0.6, 36);
     const box = { x: x - width / 2, y: Math.min(yOf(deg), yOf(0)), width, height: Math.abs(yOf(deg) - yOf(0)) + 0.5 };
     parts.push(shape("rect", { ...box, class: Math.abs(deg) > 3 * noiseDeg ? "bar large" : "bar" }));
-    if (index % Math.ceil(34 / slot) === 0) parts.push(shape("text", { x, y: 162 }, pair));
+    if (index % Math.ceil(40 / slot) === 0) parts.push(shape("text", { x, y: 162 }, pair));
   });
   byId("residuals").replaceChildren(...parts);
 }
@@ -101,15 +96,16 @@ function drawTrace(trace, spanS) {
   const reachDeg = Math.max(0, ...trace.map(([, deg]) => Math.abs(signedTurn(deg - meanDeg))));
   const stepDeg = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 45].find((step) => trace.length && 1.5 * step >= reachDeg) ?? 90;
   const centreDeg = Math.round(meanDeg / stepDeg) * stepDeg;
-  const xOf = (ageS) => 980 - 920 * ageS / spanS;
+  const right = byId("trace").clientWidth - 16;
+  const xOf = (ageS) => right - (right - 60) * ageS / spanS;
   const yOf = (offsetDeg) => 86 - 38 * offsetDeg / stepDeg;
   const parts = [];
   for (let line = -2; line <= 2; line++) {
     const y = yOf(line * stepDeg);
-    parts.push(shape("line", { x1: 60, x2: 980, y1: y, y2: y, class: "grid" }));
+    parts.push(shape("line", { x1: 60, x2: right, y1: y, y2: y, class: "grid" }));
     parts.push(shape("text", { x: 26, y }, degrees((centreDeg + line * stepDeg + 720) % 360, stepDeg < 1 ? 1 : 0)));
   }
-  for (let ageS = 0; ageS <= spanS; ageS += 10) parts.push(shape("text", { x: xOf(ageS), y: 180 }, ageS ? `−${ageS} s` : "now"));
+  for (let ageS = 0; ageS <= spanS; ageS += right < 480 ? 20 : 10) parts.push(shape("text", { x: xOf(ageS), y: 178 }, ageS ? `−${ageS} s` : "now"));
   for (const [ageS, ...bearings] of trace) {
     bearings.forEach((deg, isMirror) => {
       const offsetDeg = signedTurn(deg - centreDeg);
@@ -136,21 +132,22 @@ function draw(state) {
   byId("lost").textContent = state.lost.toLocaleString("en");
   setPill("signal", state.signal.includes("signal") ? state.signal : `signal: ${state.signal}`, state.signal === "no signal" ? "bad" : state.signal);
   setPill("link", `${state.link}: ${state.source}`, state.link === "reconnecting" ? "bad" : "good");
+  byId("gps").hidden = !state.gps;
+  setPill("gps", `GPS: ${state.gps}`, { "no fix": "bad", fix: "good" }[state.gps] ?? "doubtful");
+  byId("noise").textContent = state.noise_deg === null ? "–" : `${+state.noise_deg.toPrecision(3)}°`;
+  byId("advice").hidden = !state.advice;
+  byId("advice").textContent = state.advice ?? "";
   drawBearing(state.bearing, state.heading_deg);
   drawResiduals(state.residuals, state.phase_noise_deg);
   drawTrace(state.trace, state.trace_s);
 }
 
-async function poll(last) {
-  let state = null;
-  try {
-    state = await (await fetch("state.json", { signal: AbortSignal.timeout(3000) })).json();
-  } catch {
-    if (last) draw({ ...last, signal: "waiting", bearing: null, level_percent: null, residuals: [], rate_hz: 0, valid_share: 0 });
-    setPill("link", "the monitor has stopped", "bad");
-  }
-  if (state) draw(state);
-  setTimeout(poll, state ? POLL_MS : 1000, state ?? last);
-}
-
-poll(null);
+let last = null;
+poll(() => "state.json", POLL_MS, (state) => {
+  if (state?.has_map && byId("hunt").hidden) startMap();
+  if (state?.has_spectrum && byId("spectrum").hidden) startSpectrum();
+  if (state) return draw(last = state);
+  const silent = { signal: "waiting", bearing: null, level_percent: null, residuals: [], rate_hz: 0, valid_share: 0 };
+  if (last) draw({ ...last, ...silent, gps: null, advice: null, noise_deg: null });
+  setPill("link", "the monitor has stopped", "bad");
+});

@@ -1,0 +1,3 @@
+import { startMap } from "./map.js";
+
+startMap();

@@ -1,0 +1,180 @@
+"""Follows other stations over HTTP: gonio's monitors, and KrakenSDRs. One that fails troubles no other."""
+
+import json
+import math
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from http.client import HTTPConnection, HTTPException, HTTPSConnection
+from typing import Any
+from urllib.parse import urlsplit
+from xml.etree import ElementTree
+
+from gonio.errors import GonioError, Warn
+from gonio.position.hunt import Heard, Hunt
+from gonio.position.kraken_log import parse_kraken_line
+from gonio.position.track import Pose
+
+MAX_STATIONS = 32
+_POLL_S = 0.2
+_RETRY_S = 1.0
+_PATIENCE_S = 3.0
+_STALE_S = 15.0
+_MOST_BYTES = 500_000
+_PAGES = ("state.json", "DOA_value.html", "doa.xml")
+_RUBBISH = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError, ElementTree.ParseError)
+
+
+@dataclass(frozen=True)
+class Reply:
+    name: str | None = None
+    pose: Pose | None = None
+    heard: Heard | None = None
+    stamp: float = 0.0
+    """Tells one bearing from the next. The station's clock need not be right."""
+    trouble: str | None = None
+
+
+class _Missing(Exception):
+    """The server has no such page."""
+
+
+@contextmanager
+def following(urls: Sequence[str], hunt: Hunt, warn: Warn) -> Iterator[None]:
+    if len(urls) > MAX_STATIONS:
+        raise GonioError(f"there are more than the limit of {MAX_STATIONS} stations")
+    stopping = threading.Event()
+    for url in dict.fromkeys(urls):
+        hunt.tell(url, None, "connecting", False)
+        threading.Thread(target=_follow, args=(url, hunt, warn, stopping), daemon=True).start()
+    try:
+        yield
+    finally:
+        stopping.set()
+
+
+def _follow(url: str, hunt: Hunt, warn: Warn, stopping: threading.Event) -> None:
+    is_page = urlsplit(url).path.endswith((".json", ".html", ".xml", ".csv", ".txt"))
+    pages = [url] if is_page else [f"{url.rstrip('/')}/{page}" for page in _PAGES]
+    said, stamp, heard_at = None, None, -math.inf
+    while not stopping.is_set():
+        reply = _ask(pages)
+        if reply.heard and reply.stamp != stamp:
+            # What a page holds at first may be hours old, from another place and another hunt.
+            if stamp is not None or abs(time.time() - reply.stamp) < _STALE_S:
+                hunt.add(url, reply.heard)
+                heard_at = time.monotonic()
+            stamp = reply.stamp
+        elif stamp is None and not reply.trouble:
+            stamp = -1.0
+        status = reply.trouble or ("live" if time.monotonic() - heard_at < _STALE_S else "no new bearing")
+        hunt.tell(url, reply.name, status, not reply.trouble, reply.pose)
+        if reply.trouble != said:
+            warn(f"{url}: {reply.trouble or 'it is well again'}")
+        said = reply.trouble
+        stopping.wait(_RETRY_S if reply.trouble else _POLL_S)
+
+
+def _ask(pages: list[str]) -> Reply:
+    """The page that answers is moved to the front."""
+    for page in list(pages):
+        try:
+            reply = parse_reply(_fetch(page))
+        except _Missing:
+            continue
+        except (OSError, HTTPException):
+            return Reply(trouble="it does not answer")
+        except _RUBBISH:
+            return Reply(trouble="it sends rubbish")
+        pages.sort(key=lambda one: one != page)
+        return reply
+    return Reply(trouble="it has no page of bearings")
+
+
+def _fetch(url: str) -> str:
+    """No redirect is followed, and a slow or endless answer is cut off."""
+    parts, deadline, body = urlsplit(url), time.monotonic() + _PATIENCE_S, b""
+    kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
+    with closing(kind(parts.netloc, timeout=_PATIENCE_S)) as connection:
+        connection.request("GET", parts.path + f"?{parts.query}" * bool(parts.query))
+        with connection.getresponse() as response:
+            if response.status != 200:
+                raise _Missing
+            while piece := response.read1(65_536):
+                body += piece
+                if len(body) > _MOST_BYTES or time.monotonic() > deadline:
+                    raise ValueError(url)
+    return body.decode()
+
+
+def parse_reply(text: str) -> Reply:
+    text = text.strip()
+    if text.startswith("{"):
+        return _from_monitor(json.loads(text))
+    if text.startswith("<"):
+        return _from_xml(text)
+    if not text:
+        return Reply()
+    line = parse_kraken_line(text.splitlines()[0])
+    pose = Pose.of(line.lat_deg, line.lon_deg, math.nan, 0)
+    return _checked(
+        line.station,
+        pose,
+        (line.lat_deg, line.lon_deg, line.bearing_deg, None, None, line.frequency_hz),
+        line.unix_time_s,
+    )
+
+
+def _from_monitor(state: dict[str, Any]) -> Reply:
+    pose = Pose.of(_number(state["lat_deg"]), _number(state["lon_deg"]), _number(state["heading_deg"]), 0)
+    if state["link"] == "reconnecting":
+        return Reply(_name(state["station"]), trouble="its receiver has gone")
+    if pose.lat_lon and pose.heading_deg is None:
+        return Reply(_name(state["station"]), _on_earth(pose), trouble="it has no heading")
+    last = state["last_valid"]
+    values = last and tuple(last[name] for name in Heard._fields)
+    return _checked(state["station"], pose, values, _number(last["unix_time_s"]) if last else 0)
+
+
+def _from_xml(text: str) -> Reply:
+    if "<!" in text:
+        raise ValueError("entities")
+    root = ElementTree.fromstring(text)
+    paths = ("LOCATION/LATITUDE", "LOCATION/LONGITUDE", "LOCATION/HEADING", "DOA", "FREQUENCY", "TIME", "CONF")
+    lat_deg, lon_deg, heading_deg, turned_deg, megahertz, stamp_ms, confidence = (
+        float(root.findtext(path) or "") for path in paths
+    )
+    pose = Pose.of(lat_deg, lon_deg, heading_deg, 0) if lat_deg or lon_deg else Pose()
+    values = (lat_deg, lon_deg, heading_deg - turned_deg, None, None, megahertz * 1e6) if confidence > 0 else None
+    return _checked(root.findtext("STATION_ID"), pose, values, stamp_ms / 1000)
+
+
+def _checked(name: object, pose: Pose, values: Sequence[Any] | None, stamp: float) -> Reply:
+    if not pose.lat_lon:
+        return Reply(_name(name), pose, trouble="it has no position")
+    heard = Heard(*map(_number, values)) if values else None
+    if heard and not (
+        abs(heard.lat_deg) <= 90 and abs(heard.lon_deg) <= 180 and math.isfinite(heard.bearing_deg + stamp)
+    ):
+        raise ValueError(heard)
+    if heard and not 0 < heard.sigma_deg <= 180:
+        heard = heard._replace(sigma_deg=math.nan)
+    return Reply(_name(name), _on_earth(pose), heard, stamp)
+
+
+def _on_earth(pose: Pose) -> Pose:
+    if abs(pose.lat_deg or 0) > 90 or abs(pose.lon_deg or 0) > 180:
+        raise ValueError(pose)
+    return pose
+
+
+def _name(value: object) -> str | None:
+    return "".join(filter(str.isprintable, value[:64])) if isinstance(value, str) else None
+
+
+def _number(value: Any) -> float:
+    if value is not None and math.isinf(float(value)):
+        raise ValueError(value)
+    return math.nan if value is None else float(value)

@@ -1,0 +1,265 @@
+"""Gathers bearings from files of any kind, or from columns, and tells their transmitters apart."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gonio.errors import DataError, Warn, once
+from gonio.files.table import plain_name
+from gonio.files.text import Lines, open_binary
+from gonio.numerics import Bools, Floats, Ints
+from gonio.position.kraken_log import is_kraken_line, kraken_columns
+from gonio.position.sheets import Columns, known_columns, read_sheet
+from gonio.position.sightings import Sightings
+from gonio.position.surface import Ellipsoid, Flat, Surface
+from gonio.position.track import Track
+from gonio.position.track_files import read_track
+
+MAX_BEARINGS = 5_000_000
+MAX_TRANSMITTERS = 10_000
+_SAME_FREQUENCY = 1e-5
+_SAME_HZ = (1.0, 4000.0)
+
+Block = tuple[Columns, list[str] | None, list[str]]
+
+
+@dataclass(frozen=True)
+class Options:
+    by: str | None = None
+    sigma_deg: float | None = None
+    track: Path | None = None
+    declination_deg: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.sigma_deg is not None and not 0 < self.sigma_deg <= 90:
+            raise DataError("sigma_deg must be above 0, and at most 90")
+
+
+@dataclass(eq=False)
+class Gathering:
+    options: Options
+    warn: Warn
+    surface: Surface | None = None
+    _parts: list[Floats] = field(default_factory=list)
+    """Rows of two coordinates, a bearing, its mirror and sigma, a key, and the width of its channel."""
+    _names: dict[str, int] = field(default_factory=dict)
+    _key_title: str | None = None
+    _track: Track | None = None
+
+    @property
+    def by(self) -> str | None:
+        return None if self.options.by == "none" else self.options.by
+
+    def add_file(self, path: Path) -> None:
+        has_track = self.options.track is not None
+        with open_binary(path) as stream:
+            start = stream.peek(200)[:200].replace(b"\0", b"").decode("ascii", "ignore").lstrip()
+            lines = Lines(stream, str(path))
+            if start.startswith("{"):
+                blocks = _json_blocks(lines, self.by, has_track, self.warn)
+            elif is_kraken_line(start):
+                blocks = kraken_columns(lines, self.by, self.warn)
+            else:
+                blocks = read_sheet(lines, self.by, has_track, self.warn)
+            self._add(blocks, str(path))
+
+    def add_columns(self, columns: Mapping[str, Any]) -> None:
+        self._add(iter([_block_of(columns, self.by, self.options.track is not None, "the bearings")]), "the bearings")
+
+    def _add(self, blocks: Iterator[Block], name: str) -> None:
+        rows = placeless = 0
+        warn_of_turn = once(self.warn)
+        for columns, texts, names in blocks:
+            count = len(next(iter(columns.values())))
+            coordinates, headings_deg = self._coordinates(columns, name)
+            bearings_deg, mirrors_deg = self._bearings(columns, headings_deg, names, name, warn_of_turn)
+            sigmas_deg = self.options.sigma_deg or columns.get("sigma_deg", np.nan)
+            is_valid = columns.get("valid", np.ones(count)) == 1
+            is_placed = np.isfinite(coordinates).all(axis=1)
+            placeless += int((is_valid & ~is_placed & np.isfinite(columns.get("unix_time_s", bearings_deg))).sum())
+            bearings_deg = np.where(is_valid & is_placed, bearings_deg, np.nan)
+            widths_hz = columns.get("bandwidth_hz", 0.0)
+            values = np.broadcast_arrays(
+                *coordinates.T, bearings_deg, mirrors_deg, sigmas_deg, self._keys(columns, texts), widths_hz
+            )
+            part = np.column_stack(values)
+            self._parts.append(part if self.by else part[np.isfinite(bearings_deg)])
+            rows += count
+            if sum(map(len, self._parts)) > MAX_BEARINGS:
+                raise DataError(f"there are more than the limit of {MAX_BEARINGS:,} bearings")
+        if not rows:
+            raise DataError(f"{name} has no rows of bearings")
+        if placeless:
+            cause = f"{self.options.track} has no fix at their time" if self.options.track else "they have no place"
+            self.warn(f"{name}: {placeless:,} of {rows:,} rows are left out, because {cause}")
+
+    def _coordinates(self, columns: Columns, name: str) -> tuple[Floats, Floats | None]:
+        """(rows, 2); and the track's headings, if there is one."""
+        surface: Surface = Flat() if "x_m" in columns and "y_m" in columns else Ellipsoid()
+        if self.surface and self.surface.names != surface.names:
+            raise DataError(
+                f"{name} gives {' and '.join(surface.names)}, and the file before it {' and '.join(self.surface.names)}"
+            )
+        self.surface = surface
+        if isinstance(surface, Flat):
+            coordinates = np.column_stack([columns["x_m"], columns["y_m"]])
+            if (np.abs(coordinates) > 1e8).any():
+                raise DataError(f"{name} has an x_m or y_m beyond 100,000 km")
+            return coordinates, None
+        own = (
+            np.column_stack([_angle(columns, "lat"), _angle(columns, "lon")])
+            if {"lat_deg", "lon_deg"} <= columns.keys()
+            else None
+        )
+        if own is not None and (is_wrong := (np.abs(own) > [90, 360]).any(axis=1)).any():
+            lat_deg, lon_deg = own[is_wrong][0]
+            raise DataError(
+                f"{name} has the place {lat_deg:g}, {lon_deg:g}, which is not on Earth; write 48.35 or 48°21'N"
+            )
+        if not self.options.track or "unix_time_s" not in columns:
+            assert own is not None
+            return own, None
+        times_s = columns["unix_time_s"]
+        self._track = self._track or read_track(
+            self.options.track, self.warn, float(np.nan_to_num(np.fmax.reduce(times_s)))
+        )
+        poses = self._track.at(times_s)
+        return (poses[:, :2] if own is None else np.where(np.isnan(own), poses[:, :2], own)), poses[:, 2]
+
+    def _bearings(
+        self, columns: Columns, headings_deg: Floats | None, names: list[str], name: str, warn: Warn
+    ) -> tuple[Floats, Floats]:
+        declination_deg = self.options.declination_deg
+        if "magnetic_deg" in columns and declination_deg is None:
+            raise DataError(f"{name} has magnetic bearings; give --declination, in degrees east")
+        if declination_deg and ("seq" in names or "kraken" in names):
+            warn(f"{name} is a receiver's, whose bearings are true already, so --declination is not applied to it")
+            declination_deg = 0
+        bearings_deg: Floats
+        mirrors_deg: Floats
+        if "az_deg" in columns:
+            headings_deg = columns.get("heading_deg", headings_deg)
+            if headings_deg is None:
+                raise DataError(f"{name} has az_deg, and neither heading_deg nor a time to look up in the track")
+            is_line = "ux" in names and "uy" not in names
+            bearings_deg, mirrors_deg = (
+                headings_deg + columns["az_deg"],
+                headings_deg + (180 - columns["az_deg"] if is_line else np.nan),
+            )
+        else:
+            bearings_deg = columns.get("bearing_deg", columns.get("magnetic_deg", np.empty(0)))
+            mirrors_deg = columns.get("mirror_deg", bearings_deg + np.nan)
+        if (is_wrong := np.abs(columns.get("bearing_deg", columns.get("magnetic_deg", np.zeros(1)))) > 720).any():
+            raise DataError(f"{name} has a bearing of {bearings_deg[is_wrong][0]:g}, and bearings are in degrees")
+        return (bearings_deg + (declination_deg or 0)) % 360, (mirrors_deg + (declination_deg or 0)) % 360
+
+    def _keys(self, columns: Columns, texts: list[str] | None) -> Floats | float:
+        if texts is not None:
+            for text in dict.fromkeys(texts):
+                self._names.setdefault(text, len(self._names))
+            _require_few(len(self._names))
+            return np.fromiter(map(self._names.__getitem__, texts), float, len(texts))
+        title = next(
+            (title for title in ("frequency_hz", "frequency") if title in columns and not self.options.by), None
+        )
+        if title and self._key_title not in (None, title):
+            raise DataError("one file's frequency has a unit and another's has none; name each such as frequency_mhz")
+        self._key_title = title or self._key_title
+        return columns[title] if title else np.nan
+
+    def transmitters(self) -> tuple[str | None, Iterator[tuple[str, Sightings]]]:
+        """What names them, and each one's bearings, in order of first appearance."""
+        rows = np.vstack(self._parts)
+        self._parts.clear()
+        if self.by:
+            groups, names = rows[:, 5].astype(int), list(self._names)
+        else:
+            groups, names = by_frequency(rows[:, 5], rows[:, 6], self._key_title == "frequency_hz")
+        return self.by or self._key_title, self._each(rows, groups, names)
+
+    def _each(self, rows: Floats, groups: Ints, names: list[str]) -> Iterator[tuple[str, Sightings]]:
+        assert self.surface
+        order = np.argsort(groups, kind="stable") if len(names) > 1 else None
+        bounds = np.concatenate([[0], np.cumsum(np.bincount(groups, minlength=len(names)))])
+        for group in range(len(names)) if order is None else np.argsort(order[bounds[:-1]]).tolist():
+            own = rows if order is None else rows[order[bounds[group] : bounds[group + 1]]]
+            is_usable: Bools = np.isfinite(own[:, 2])
+            own = own if is_usable.all() else own[is_usable]
+            bearings_rad, mirrors_rad, sigmas_rad = np.radians(own[:, 2:5].T)
+            sigmas_rad[~(sigmas_rad > 0)] = np.nan
+            yield names[group], Sightings(self.surface.points(own[:, :2]), bearings_rad, mirrors_rad, sigmas_rad)
+
+
+def _angle(columns: Columns, stem: str) -> Floats:
+    degrees = columns[f"{stem}_deg"]
+    size = np.abs(degrees) + columns.get(f"{stem}_min", 0) / 60 + columns.get(f"{stem}_sec", 0) / 3600
+    return np.asarray(size * columns.get(f"{stem}_side", np.copysign(1, degrees)))
+
+
+def _require_few(count: int, most: float = MAX_TRANSMITTERS) -> None:
+    if count > most:
+        raise DataError(f"there are more than the limit of {MAX_TRANSMITTERS:,} transmitters; see --by")
+
+
+def same_frequency_hz(frequency_hz: Floats | float) -> Floats:
+    """How far two reports of one transmitter may differ."""
+    return np.asarray(np.clip(_SAME_FREQUENCY * frequency_hz, *_SAME_HZ))
+
+
+def by_frequency(
+    frequencies: Floats, widths_hz: Floats, is_in_hertz: bool, most: float = MAX_TRANSMITTERS
+) -> tuple[Ints, list[str]]:
+    """Rows with no frequency go with the only one that there is, or else stand apart."""
+    is_known = np.isfinite(frequencies)
+    distinct = np.unique(frequencies[is_known])
+    usual_width_hz = float(np.median(np.nan_to_num(widths_hz))) if len(widths_hz) else 0
+    gaps = np.maximum(same_frequency_hz(distinct[1:]), usual_width_hz / 4) if is_in_hertz else 0
+    firsts = distinct[np.concatenate([[True], np.diff(distinct) > gaps])[: len(distinct)]]
+    _require_few(len(firsts), most)
+    groups = np.searchsorted(firsts, frequencies, "right") - 1
+    means = np.bincount(groups[is_known], frequencies[is_known]) / np.bincount(groups[is_known])
+    names = [f"{mean:.0f}" if is_in_hertz else f"{mean:.10g}" for mean in means]
+    if len(names) < 2:
+        return np.zeros(len(frequencies), int), names or [""]
+    return np.where(is_known, groups, len(names)), names + [""] * (not is_known.all())
+
+
+def _block_of(columns: Mapping[str, Any], by: str | None, has_track: bool, where: str) -> Block:
+    titles = list(columns)
+    names = [plain_name(str(title)) for title in titles]
+    found = known_columns(names, has_track, where)
+    if by is not None and by not in columns:
+        raise DataError(f"{where} have no column {by!r}")
+    try:
+        values = np.broadcast_arrays(
+            *[np.array(columns[titles[index]], float, ndmin=1) * factor for index, factor in found.values()]
+        )
+        texts = None if by is None else np.broadcast_to(np.array(columns[by], str), values[0].shape).tolist()
+        if values[0].ndim != 1 or any(np.isinf(column).any() for column in values):
+            raise ValueError
+    except (TypeError, ValueError, OverflowError):
+        raise DataError(f"{where} must be columns of numbers, all of one length") from None
+    return dict(zip(found, values, strict=True)), texts, names
+
+
+def _json_blocks(lines: Lines, by: str | None, has_track: bool, warn: Warn) -> Iterator[Block]:
+    warn_once = once(warn)
+    for first, block in lines.blocks():
+        rows: list[dict[str, Any]] = []
+        for number, line in enumerate(block, first):
+            try:
+                rows += [dict(json.loads(line))] if line.strip() else []
+            except (ValueError, TypeError, RecursionError):
+                warn_once(f"{lines.name} line {number} is not a whole row of JSON; such lines are left out")
+        titles: Sequence[str] = list({title: None for row in rows for title in row})
+        if rows:
+            yield _block_of(
+                {title: [row.get(title) for row in rows] for title in titles},
+                by,
+                has_track,
+                f"the rows of {lines.name}",
+            )

@@ -1,0 +1,48 @@
+"""Where a transmitter is."""
+
+import math
+from dataclasses import dataclass
+
+from gonio.position.surface import LatLon, onwards
+
+_OUTLINE_POINTS = 48
+
+
+@dataclass(frozen=True)
+class Place:
+    """It has the coordinates that its bearings had. What is not known is None."""
+
+    name: str = ""
+    """Its value of the column that told the transmitters apart."""
+    lat_deg: float | None = None
+    lon_deg: float | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    major_m: float | None = None
+    minor_m: float | None = None
+    """The semi-axes of the ellipse that holds the transmitter 95 times in 100."""
+    major_bearing_deg: float | None = None
+    bearings: int = 0
+    valid: bool = False
+    places: int = 0
+    sigma_deg: float | None = None
+    """A bearing's usual error, stated or estimated."""
+    reason: str = ""
+    """Why it is not valid."""
+    note: str = ""
+
+    @property
+    def lat_lon(self) -> LatLon | None:
+        return None if self.lat_deg is None or self.lon_deg is None else (self.lat_deg, self.lon_deg)
+
+    def outline(self) -> list[LatLon]:
+        """A valid place's ellipse, anticlockwise and closed."""
+        if not (self.valid and self.lat_lon and self.major_m and self.minor_m and self.major_bearing_deg is not None):
+            return []
+        turns = [-2 * math.pi * step / _OUTLINE_POINTS for step in range(_OUTLINE_POINTS)]
+        offsets = [(self.minor_m * math.sin(turn), self.major_m * math.cos(turn)) for turn in turns]
+        ring = [
+            onwards(self.lat_lon, self.major_bearing_deg + math.degrees(math.atan2(*at)), math.hypot(*at))
+            for at in offsets
+        ]
+        return [*ring, ring[0]]
