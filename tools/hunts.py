@@ -12,14 +12,14 @@ FOX_M = np.array([1500.0, 2200.0])
 
 
 def drive(seed: int, count: int = 200, sigma_deg: float = 3, wild_share: float = 0) -> tuple[dict[str, Floats], float]:
-    """East and then north, with a line's mirror for every bearing; and the good ones' Cramér-Rao bound."""
+    """East and then north, with the mirror of a line along the car or across it; and the good bearings' bound."""
     rng, along_m = np.random.default_rng(seed), np.linspace(0, 5000, count)
     x_m, y_m, headings_deg = np.minimum(along_m, 3000), np.maximum(along_m - 3000, 0), np.where(along_m < 3000, 90, 0)
     east_m, north_m = FOX_M[0] - x_m, FOX_M[1] - y_m
     is_wild = rng.random(count) < wild_share
     bearings_deg = np.degrees(np.arctan2(east_m, north_m)) + rng.normal(0, sigma_deg, count)
     bearings_deg[is_wild] = rng.uniform(0, 360, is_wild.sum())
-    both_deg = np.column_stack([bearings_deg, 2 * headings_deg + 180 - bearings_deg]) % 360
+    both_deg = np.column_stack([bearings_deg, 2 * headings_deg + 180 * (seed % 2) - bearings_deg]) % 360
     first, second = rng.permuted(both_deg, axis=1).T
     slopes = (np.array([north_m, -east_m]) / (east_m**2 + north_m**2))[:, ~is_wild] / np.radians(sigma_deg)
     columns = {"x_m": x_m, "y_m": y_m, "bearing_deg": first, "mirror_bearing_deg": second}

@@ -14,4 +14,6 @@ if __name__ == "__main__":
         tables.require_board_size()
     except gonio.GonioError as error:
         sys.exit(str(error))
+    if "Q" not in tables.fields:
+        sys.exit("these tables have no grid, so a board runs shared/gonio_core/search/ as it stands")
     print("\n\n".join(VIPER + source.expandtabs(4) for source in write_kernel(tables.fields)[1]))

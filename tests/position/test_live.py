@@ -117,14 +117,14 @@ def test_the_map_on_a_phone_with_tiles(phone):
         )
         phone.goto(get.address)
         expect(phone.locator("#to-go")).to_have_text("52.20000, 0.10000")
-        expect(phone.locator("#stations li")).to_contain_text(["K1: live; 4.0 km at 20°", NAME, "rubbish"])
+        expect(phone.locator("#stations li")).to_contain_text(["K1, live; 4.0 km at 20°", NAME, "rubbish"])
         for name in (".heat", ".ellipse", ".ray", ".station"):
             expect(phone.locator(name).first).to_be_attached()
         target, first = (phone.locator(name).first.bounding_box() for name in (".target", ".station"))
         assert target["x"] > first["x"] and target["y"] < first["y"]  # north-east of the first station
         assert phone.locator("img").count() == 0 and phone.is_readable()
         eventually(
-            lambda: phone.wait_for_timeout(50) or any(url.startswith(f"{tiles}/11/1024/674") for url in phone.requests)
+            lambda: phone.wait_for_timeout(50) or any(url.startswith(f"{tiles}/12/2049/1349") for url in phone.requests)
         )
         assert all(url.startswith((get.address, tiles, "data:")) for url in phone.requests)
 

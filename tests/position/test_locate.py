@@ -108,8 +108,9 @@ def test_a_short_baseline_is_void_or_has_an_honest_ellipse():
 
 
 def straight_drive():
-    columns = drive(0, 100)[0]
-    return {name: values[:55] for name, values in columns.items()}
+    """With the line of antennas along the road, the fox could be on either side of it."""
+    columns = seen_from(np.column_stack([np.linspace(0, 3000, 50), np.zeros(50)]), FOX_M, 3)
+    return columns | {"mirror_bearing_deg": 180 - columns["bearing_deg"]}
 
 
 def parked():

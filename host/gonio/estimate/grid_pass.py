@@ -41,10 +41,10 @@ class GridPass:
         whitened, likelihoods = products[axes : len(turns)], products[len(turns) :]
         chi_squared = np.einsum("vr,vr->r", whitened, whitened)
         np.exp(np.abs(likelihoods, out=likelihoods), out=likelihoods)
+        if self._far_side_matters:
+            likelihoods += 1 / likelihoods
         odds, most_odds = self._priors @ likelihoods
         is_clear = (most_odds < CLEAR_ODDS) & (chi_squared <= _USUAL_CHI_SQUARED)
-        if self._far_side_matters:
-            odds += self._priors[0] @ (1 / likelihoods)
         out.confidence[:] = np.reciprocal(np.add(odds, 1, out=odds), out=odds)
         np.less_equal(chi_squared, grid.gate, out=out.valid)
         estimates += products[:axes]

@@ -67,7 +67,7 @@ class LiveState:
                 self._recent.popleft()
         if self.hunt and fix.pose:
             pose = replace(fix.pose, heading_deg=self.station.heading_deg)
-            self.hunt.tell("", self.station.name, _gps_status(self.station) or "", pose.lat_lon is not None, pose)
+            self.hunt.tell("", self.station.name, f"GPS: {_gps_status(self.station)}", pose.lat_lon is not None, pose)
 
     def show(self, sighting: Sighting) -> None:
         with self._lock:

@@ -40,6 +40,15 @@ def is_sound(fields: "Fields") -> bool:
     return all([least <= min(values) and max(values) <= most for values, least, most in ranges])
 
 
+def _suits_horizon(numbers: "tuple[int, ...]") -> bool:
+    """A flat array that is not too narrow, nor so large that 15 bits would show in its bearings."""
+    is_level = numbers[slots.LOWEST_HEIGHT] == numbers[slots.HIGHEST_HEIGHT] == 0
+    is_round = ONE >> 3 <= numbers[slots.RING + slots.SHARES + 1] <= ONE
+    is_sane = max([abs(value) for value in numbers[slots.RING_AXES : slots.SPHERE_AXES]]) <= ONE
+    is_flat = numbers[slots.IS_ZONE] and numbers[slots.IS_FLAT]
+    return bool(is_flat and is_level and is_round and is_sane and numbers[slots.RING + 1] >= ONE >> 10)
+
+
 class Search:
     def __init__(self, fields: "Fields", results: "Slots") -> None:
         if not is_sound(fields):
@@ -60,8 +69,9 @@ class Search:
         work[slots.ROWS] = len(fields["search_shifts"])
         work[slots.COSINES_SLOT], work[slots.CONFIDENCE_SLOT] = results.cosines, results.confidence
         names = ("arithmetic", "vectors", "tally", "walk", "zone" if numbers[slots.IS_ZONE] else "cone")
-        walk, field = [load("gonio_core.search." + name, _SLOTS) for name in names][-2:]
-        self.run, self.is_clear, self.fit = walk.search, walk.is_clear, field.fit
+        modules = [load("gonio_core.search." + name, _SLOTS) for name in names]
+        field = load("gonio_core.search.horizon", _SLOTS) if _suits_horizon(numbers) else modules[4]
+        self.run, self.is_clear, self.fit = modules[3].search, modules[3].is_clear, field.fit
 
     def tune(self, stretch: int) -> None:
         """`stretch` is the design frequency over the actual one."""

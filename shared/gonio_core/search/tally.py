@@ -1,8 +1,8 @@
 """Scores one wrap, and keeps the best and the sum of the likelihoods, as gonio.tables.wraps.Wraps.choose does."""
 
-from gonio_core.native import micropython, ptr32
+from gonio_core.native import const, micropython, ptr32
 from gonio_core.scores import OUTSIDE_CHOICE, OUTSIDE_RIVAL
-from gonio_core.search.arithmetic import cost, likelihood, over, times
+from gonio_core.search.arithmetic import likelihood, over, times
 from gonio_core.search.slots import (
     AXES,
     BEST_ANYWHERE,
@@ -27,14 +27,15 @@ from gonio_core.search.slots import (
     RANK,
     REAL_SQUARED,
     RISE,
-    RISE_SIGMA,
     ROWS,
     SHIFTS,
     STRETCH,
     TOTAL,
     WEIGHTS_AT,
 )
-from gonio_core.search.vectors import dot
+
+_ROOT_MOST = const(23170)  # the root of MOST, with 11 fraction bits
+_NOTHING = const(27 * 0x100000)  # a χ² whose likelihood rounds to 0
 
 
 @micropython.viper
@@ -43,6 +44,8 @@ def weigh(buffer: object) -> int:
     work = ptr32(buffer)
     at = work[WEIGHTS_AT]
     noise = 0
+    levels = 2 if work[IS_FLAT] else 3  # a flat array's rise is noise too
+    work[RISE] = BIAS
     for row in range(work[ROWS]):
         value = 0
         for column in range(POINT, POINT + work[RANK]):
@@ -52,12 +55,11 @@ def weigh(buffer: object) -> int:
             at += 1
         limit = MOST >> work[SHIFTS + row]
         value = (limit if value > limit else value if value > 0 - limit else 0 - limit) << work[SHIFTS + row]
-        if row < 3:
+        if row < levels:
             work[LEVELS + row] = (value if work[STRETCH] == ONE else int(times(value, work[STRETCH]))) + BIAS
         elif noise < MOST:
-            noise += int(times(value, value))
-    if work[IS_FLAT]:
-        noise += int(cost(work[RISE] - BIAS, work[RISE_SIGMA]))
+            value = (value + 256) >> 9
+            noise += (value * value) >> 2 if value < _ROOT_MOST and value > 0 - _ROOT_MOST else MOST
     return noise if noise < MOST else MOST
 
 
@@ -66,12 +68,16 @@ def tally(buffer: object, noise: int, misfit: int):
     work = ptr32(buffer)
     misfit = misfit + noise if misfit + noise < MOST else MOST
     inside = misfit + work[HANDICAP]
-    is_real = int(dot(buffer, LEVELS, LEVELS, 3 if work[AXES] == 3 else 2)) <= work[REAL_SQUARED]
-    anywhere = noise if is_real else noise + MOST
+    squares = 0
+    for axis in range(3 if work[AXES] == 3 else 2):
+        cosine = (work[LEVELS + axis] - BIAS) >> 9
+        squares += (cosine * cosine) >> 2 if cosine < _ROOT_MOST and cosine > 0 - _ROOT_MOST else MOST
+    anywhere = noise if squares <= work[REAL_SQUARED] else noise + MOST
     rank = anywhere + int(OUTSIDE_CHOICE) * ONE
     rank = inside if inside < rank else rank
     if rank < work[BEST_RANK]:
-        work[TOTAL] = int(times(work[TOTAL], likelihood(work[BEST_RANK] - rank)))
+        if work[TOTAL]:
+            work[TOTAL] = int(times(work[TOTAL], likelihood(work[BEST_RANK] - rank)))
         work[BEST_RANK] = rank
         work[BEST_INSIDE] = inside
         work[BEST_MISFIT] = misfit
@@ -82,7 +88,10 @@ def tally(buffer: object, noise: int, misfit: int):
             work[BEST_COSINES + axis] = work[COSINES + axis]
     if anywhere < work[OTHER_ANYWHERE]:
         work[OTHER_ANYWHERE] = anywhere
-    work[TOTAL] += int(times(likelihood(inside - work[BEST_RANK]), ONE + work[MIRROR_ODDS]))
+    worse = inside - work[BEST_RANK]
+    if worse < _NOTHING:
+        chance = int(likelihood(worse)) if worse else ONE
+        work[TOTAL] += int(times(chance, ONE + work[MIRROR_ODDS])) if work[MIRROR_ODDS] else chance
 
 
 @micropython.viper

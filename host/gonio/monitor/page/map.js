@@ -25,6 +25,7 @@ function drawTiles(worldPx, left, top, width, height) {
       const key = `${z}/${x}/${y}`;
       const href = view.tiles.replace("{z}", z).replace("{x}", ((x % count) + count) % count).replace("{y}", y);
       const tile = old.get(key) ?? holder.appendChild(shape("image", { href, "data-key": key }));
+      tile.onerror = () => tile.setAttribute("visibility", "hidden");
       old.delete(key);
       for (const [name, value] of Object.entries({ x: x * size - left, y: y * size - top, width: size + 0.5, height: size + 0.5 })) {
         tile.setAttribute(name, value);
@@ -93,7 +94,7 @@ function drawWords({ place, stations, transmitters, shown_hz: shownHz }) {
     ? `${isAlone ? `${where}. ` : ""}95% within ${length(place.major_m)} by ${length(place.minor_m)}, from ${place.bearings} bearings.`
     : `${(place?.reason ?? "no valid bearing has come").replace(/^./, (first) => first.toUpperCase())}.`;
   byId("stations").replaceChildren(...stations.map((station) => element("li", {
-    textContent: [`${station.name}: ${station.status}`, isAlone ? "" : wayFrom(station)].filter(Boolean).join("; "),
+    textContent: [`${station.name}, ${station.status}`, isAlone ? "" : wayFrom(station)].filter(Boolean).join("; "),
     className: station.is_well ? "" : "lost",
   })));
   setButtons(byId("transmitters"), transmitters.length < 2 ? [] : transmitters.map(({ hz, name }) => (
