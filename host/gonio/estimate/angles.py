@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gonio.estimate.arcs import arcsin_deg, azimuth_deg
 from gonio.estimate.bearings import Bearings
 from gonio.numerics import Floats
 from gonio.tables.model import Model
@@ -35,18 +36,16 @@ def fill_angles(model: Model, cosines: Floats, stretch: Floats | float, scale: F
         out.frequency_hz[:] = model.array.signal.frequency_hz * (1 / stretch if zone else length)
         out.ux[:], out.uy[:], out.uz[:] = cosines / length
         spread = spread / length
+        squares = out.ux**2 + out.uy**2
     else:
         out.ux[:], out.uy[:] = cosines
-        np.einsum("ar,ar->r", cosines, cosines, out=out.uz)
-        np.subtract(1, out.uz, out=out.uz)
-        np.sqrt(out.uz.clip(0, 1, out=out.uz), out=out.uz)
-    if zone:
-        out.uz.clip(*zone.heights, out=out.uz)
-    np.multiply(np.arctan2(out.ux, out.uy, out=out.az_deg), _DEG, out=out.az_deg)
-    out.az_deg[out.az_deg <= -180] = 180
-    if out.frequency_hz is not None:
-        out.uz.clip(-1, 1, out=out.uz)
-    np.multiply(np.arcsin(out.uz, out=out.el_deg), _DEG, out=out.el_deg)
+        squares = np.einsum("ar,ar->r", cosines, cosines)
+        np.sqrt((1 - squares).clip(0, 1), out=out.uz)
+    radii = np.sqrt(squares, out=squares)
+    azimuth_deg(out.ux, out.uy, radii, out.az_deg)
+    if zone or out.frequency_hz is not None:
+        out.uz.clip(*(zone.heights if zone else (-1, 1)), out=out.uz)
+    arcsin_deg(out.uz, np.sqrt(1 - out.uz**2) if zone else radii, out.el_deg)
     if out.frequency_hz is None:
         _fill_sigmas(*_plane_variances(model, zone, spread, out), out)
     else:
@@ -55,14 +54,12 @@ def fill_angles(model: Model, cosines: Floats, stretch: Floats | float, scale: F
 
 def _fill_line(model: Model, cosines: Floats, spread: Floats | float, out: Bearings) -> None:
     out.ux[:] = cosines
-    np.arcsin(cosines.clip(-1, 1, out=out.az_deg), out=out.az_deg)
-    out.az_deg *= _DEG
-    sigma = np.asarray(np.sqrt(model.cosine_covariance[0, 0]) * spread, np.float32)
+    sines = cosines.clip(-1, 1)
+    slopes = np.square(sines)
+    arcsin_deg(sines, np.sqrt(np.subtract(1, slopes, out=slopes), out=slopes), out.az_deg)
+    sigma = math.sqrt(model.cosine_covariance[0, 0]) * spread
     # Towards endfire the slope has no limit, but the error stays near sqrt(2σ).
-    slope = cosines.astype(np.float32)
-    np.subtract(1, np.square(slope, out=slope), out=slope)
-    np.sqrt(slope.clip(sigma / 2, 1 + sigma, out=slope), out=slope)
-    out.sigma_deg[:] = np.divide(sigma * np.float32(_DEG), slope, out=slope)
+    np.divide(sigma * _DEG, slopes.clip(np.sqrt(sigma / 2), np.inf, out=slopes), out=out.sigma_deg)
 
 
 def _plane_variances(

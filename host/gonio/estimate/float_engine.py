@@ -7,7 +7,7 @@ import numpy as np
 
 from gonio.estimate.angles import fill_angles
 from gonio.estimate.bearings import Bearings
-from gonio.estimate.grid_pass import GridPass
+from gonio.estimate.grid_pass import GridPass, unrivalled_chi_squared
 from gonio.estimate.step_pass import StepPass
 from gonio.lattice.closest import MAX_COMPLETE_RANK
 from gonio.numerics import TAU, Bools, Floats, Ints
@@ -35,8 +35,9 @@ class FloatEngine:
     @cached_property
     def _quick(self) -> QuickPass | None:
         model = self._model
-        if model.shortcut and model.shortcut.is_exact and model.shortcut.residuals <= MAX_COMPLETE_RANK:
-            return GridPass(model, model.shortcut)
+        grid = model.shortcut if model.shortcut and model.shortcut.is_exact else None
+        if grid and (grid.residuals <= MAX_COMPLETE_RANK or unrivalled_chi_squared(grid) > grid.residuals):
+            return GridPass(model, grid)
         return StepPass.of(model) if len(model.bound.covariance) <= _MOST_STEPPED_RANK else None
 
     def solve(self, phases_rad: Floats, detuning: Floats | float = 0.0, scale: Floats | float = 1.0) -> Bearings:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gonio.estimate.angles import fill_angles
 from gonio.estimate.bearings import Bearings
+from gonio.lattice.closest import MAX_COMPLETE_RANK
 from gonio.numerics import Bools, Floats
 from gonio.tables.field import Cone
 from gonio.tables.grid_wraps import CLEAR_ODDS, GridWraps
@@ -14,7 +15,13 @@ from gonio.tables.model import Model
 
 _BLOCK_VALUES = 200_000  # a block stays in a megabyte or two of cache
 _NEGLIGIBLE = 12  # a rival this many nepers down changes no confidence
-_USUAL_CHI_SQUARED = 22  # low enough that no exponential overflows
+_USUAL_CHI_SQUARED = 22.0  # low enough that no exponential overflows
+
+
+def unrivalled_chi_squared(grid: GridWraps) -> float:
+    """Up to it, every other wrap is negligible, listed or not: one at a distance L is worse by L·(L - 2χ) or more."""
+    shortest = float(np.abs(np.diag(grid.factor)).min())
+    return max(shortest / 2 - _NEGLIGIBLE / shortest, 0) ** 2
 
 
 class GridPass:
@@ -24,6 +31,9 @@ class GridPass:
         # The log-likelihood of a step's two rivals is ±(pull · residuals), less half the step's energy.
         pulls, halves = grid.step_normals * grid.step_energies[:, None], grid.step_energies / 2
         near = halves - np.sqrt(2 * halves * _USUAL_CHI_SQUARED) < _NEGLIGIBLE
+        self._most_chi_squared = _USUAL_CHI_SQUARED
+        if grid.residuals > MAX_COMPLETE_RANK:
+            near[:], self._most_chi_squared = False, unrivalled_chi_squared(grid)
         self._products = np.vstack([grid.weights, grid.factor, pulls[near]]).astype(np.float32)
         # The first row allows for how often the field rules a rival out, and the second does not.
         self._priors = (np.array([grid.rival_priors, np.ones_like(halves)]) * np.exp(-halves))[:, near].astype(
@@ -44,7 +54,7 @@ class GridPass:
         if self._far_side_matters:
             likelihoods += 1 / likelihoods
         odds, most_odds = self._priors @ likelihoods
-        is_clear = (most_odds < CLEAR_ODDS) & (chi_squared <= _USUAL_CHI_SQUARED)
+        is_clear = (most_odds < CLEAR_ODDS) & (chi_squared <= self._most_chi_squared)
         out.confidence[:] = np.reciprocal(np.add(odds, 1, out=odds), out=odds)
         np.less_equal(chi_squared, grid.gate, out=out.valid)
         estimates += products[:axes]
