@@ -100,7 +100,7 @@ def test_a_spent_budget_gives_a_good_array_that_is_not_called_optimal():
     warnings = []
     found = design(spec(5, 6, (9, 9), 12), time_budget_s=0, warn=warnings.append)
     assert not found["optimal"] and found["outlier_rate"] <= 1e-3
-    assert trace(found) < 1.5 * 0.0290309  # the optimum that tools/bench_search.py proves
+    assert trace(found) < 1.5 * 0.0290309  # the optimum that `make bench-search` proves
     assert any("best array so far" in warning for warning in warnings)
 
 

@@ -16,6 +16,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # a console that lacks ° or σ is no reason to fail
             stream.reconfigure(errors="replace")
     options = build_parser().parse_args(arguments)
+    if options.command in ("solve", "locate") and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # their rows carry users' own text
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads only slow them
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that ports and files are left tidy
     try:

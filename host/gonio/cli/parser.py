@@ -2,31 +2,34 @@
 
 import re
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
-from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
+from gonio.cli.options import (
+    add_antennas,
+    add_direction,
+    add_noise,
+    add_port,
+    add_recording,
+    add_settings,
+    add_wait,
+    add_web,
+)
 from gonio.cli.values import (
-    LOOPBACK,
     MAP_PORT,
-    WEB_PORT,
-    address,
     antenna,
     azimuth,
-    band,
     callsign,
     elevation,
     hertz,
     names,
-    noise,
     number,
     several,
-    tile_address,
     web_address,
     whole,
 )
 from gonio_core import VERSION
-from gonio_core.frames import MAX_AVERAGE, MAX_RATE_HZ
+from gonio_core.frames import MAX_AVERAGE
 
 _TABLES = "a tables.bin, or the folder that holds it"
 _MILLISECONDS = number(0.01, 3.6e6)
@@ -87,38 +90,6 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-def _port(parser: ArgumentParser) -> None:
-    parser.add_argument("--port", help="the board's serial port (default: the only board there is)")
-
-
-def _antennas(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--antennas", type=several(antenna), metavar="N,N,…", help="the file's number for each of the array's antennas"
-    )
-
-
-def _direction(parser: ArgumentParser, whose: str) -> None:
-    parser.add_argument("--az", type=azimuth, metavar="DEG", help=f"{whose} azimuth, clockwise from the nose")
-    parser.add_argument("--el", type=elevation, metavar="DEG", help=f"{whose} elevation")
-
-
-def _wait(parser: ArgumentParser) -> None:
-    help = "the longest silence between a pulsed source's bursts (default: 5)"
-    parser.add_argument("--wait", type=number(0.01, 600), default=5.0, metavar="SECONDS", help=help)
-
-
-def _noise(parser: ArgumentParser) -> None:
-    help = "the phase noise that validity rests on (default: the spec's, unless clearly more is measured)"
-    parser.add_argument("--noise", type=noise, metavar="spec|measured|DEG", help=help)
-
-
-def _settings(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("settings of the board, kept until it resets").add_argument
-    add("--frequency", type=hertz, metavar="HZ", help="the signal's frequency")
-    add("--rate", type=whole(0, MAX_RATE_HZ), metavar="HZ", help="fixes a second; 0 is as fast as it can")
-    add("--squelch", type=whole(0, 100), metavar="PERCENT", help="the least level of a signal; 0 is no squelch")
-
-
 def _design(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("spec", type=Path, metavar="SPEC", help="a TOML file (docs/spec.md)")
@@ -141,20 +112,9 @@ def _solve(parser: ArgumentParser) -> None:
     add("--engine", choices=("float", "fixed"), default="float", help="fixed is the firmware's own kernel")
     add("--frequency", type=hertz, metavar="HZ", help="for a file with no frequency_hz (default: the design's)")
     add("--keep", type=names, default=[], metavar="COLUMN,…", help="carry these columns through, such as a time")
-    _noise(parser)
-    _antennas(parser)
-    _recording(parser)
-
-
-def _recording(parser: ArgumentParser, block_s: float = 1, has_sources: bool = True) -> None:
-    add = parser.add_argument_group("I/Q and sound (docs/scan.md)").add_argument
-    add("--sample-rate", type=hertz, metavar="HZ", help="where the recording does not give it")
-    add("--block", type=number(1e-6, 1e6), metavar="S", help=f"seconds in each block (default: {block_s:g})")
-    add("--band", type=band, metavar="LO,HI", help="look only between these frequencies")
-    if has_sources:
-        add("--sources", type=whole(1, 1000), metavar="N", help="how many there are, where the data cannot tell")
-    add("--channels", type=whole(1, 1024), metavar="N", help="in a raw file, if more than the array has antennas")
-    add("--raw-format", choices=("cf32", "cs16", "cs8", "cu8"), help="of raw I/Q that its name does not show")
+    add_noise(parser)
+    add_antennas(parser)
+    add_recording(parser)
 
 
 def _scan(parser: ArgumentParser) -> None:
@@ -164,9 +124,9 @@ def _scan(parser: ArgumentParser) -> None:
     add("recording", nargs="+", metavar="RECORDING", help=help)
     add("--frequency", type=hertz, metavar="HZ", help="of the centre, where the recording does not give it")
     add("--plot", type=Path, metavar="FILE", help="draw the spectrum over time, coloured by bearing")
-    _noise(parser)
-    _antennas(parser)
-    _recording(parser)
+    add_noise(parser)
+    add_antennas(parser)
+    add_recording(parser)
 
 
 def _locate(parser: ArgumentParser) -> None:
@@ -185,27 +145,14 @@ def _locate(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("live (docs/locate.md)").add_argument
     add("--station", nargs="+", action="extend", type=web_address, metavar="URL", help="of a monitor or a KrakenSDR")
     add("--count", type=whole(1, 10**15), metavar="N", help="stop after this many answers")
-    _web(parser, "also serve a map", MAP_PORT)
+    add_web(parser, "also serve a map", MAP_PORT)
 
 
 def _demo(parser: ArgumentParser) -> None:
     help = "sweep: a source past a board (the default); scan: a busy band; hunt: a fox hunt"
     parser.add_argument("show", nargs="?", choices=("sweep", "scan", "hunt"), default="sweep", help=help)
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the scan")
-    _web(parser, "show the scan or the hunt on a page, until Ctrl-C")
-
-
-def _web(parser: ArgumentParser, purpose: str, port: int = WEB_PORT) -> None:
-    add, help = parser.add_argument, f"{purpose} (default: {LOOPBACK}:{port})"
-    add("--web", type=partial(address, port=port), nargs="?", const=(LOOPBACK, port), metavar="[HOST:]PORT", help=help)
-    add("--tiles", type=tile_address, metavar="URL", help="the map's background, with {z}, {x} and {y} in it")
-    add(
-        "--window",
-        type=number(1, 1e9),
-        default=3600.0,
-        metavar="S",
-        help="the map forgets older bearings (default: 3600)",
-    )
+    add_web(parser, "show the scan or the hunt on a page, until Ctrl-C")
 
 
 def _calibrate(parser: ArgumentParser) -> None:
@@ -213,21 +160,21 @@ def _calibrate(parser: ArgumentParser) -> None:
     add("tables", type=Path, nargs="?", metavar="TABLES", help=f"{_TABLES} (on a bench, the board's own by default)")
     add("known", nargs="*", metavar="KNOWN", help="phases with true_az_deg and true_el_deg, or a recording with --az")
     add("-o", "--output", type=Path, required=True, metavar="NEW", help="the tables file to write")
-    _antennas(parser)
+    add_antennas(parser)
     add("--range", type=number(0.001, 1e12), metavar="M", help="of a near source, from the middle of the antennas")
     add("--fit-positions", action="store_true", help="also fit where the antennas stand")
     add("--frequency", type=hertz, metavar="HZ", help="the source's, where nothing else gives it")
     add("--port", nargs="?", const="", help="calibrate this board on the bench (alone: the only board there is)")
-    _direction(parser, "for a recording, or a bench without questions: the one source's")
+    add_direction(parser, "for a recording, or a bench without questions: the one source's")
     add("--fixes", type=whole(20, 10_000), default=300, metavar="N", help="per direction (default: 300)")
-    _wait(parser)
-    _recording(parser, has_sources=False)
+    add_wait(parser)
+    add_recording(parser, has_sources=False)
 
 
 def _board(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("tables", type=Path, metavar="TABLES", help=f"{_TABLES}: how the bench is wired")
-    _direction(parser, "the source's")
+    add_direction(parser, "the source's")
     add("--noise-deg", type=number(0, 180), metavar="DEG", help="phase noise of a pair (default: the spec's)")
     add("--frequency", type=hertz, metavar="HZ", help="the source's (default: the design's)")
     add("--sweep", type=azimuth, metavar="DEG", help="turn the source by this much at each fix")
@@ -235,7 +182,7 @@ def _board(parser: ArgumentParser) -> None:
     instead = parser.add_mutually_exclusive_group().add_argument
     instead("--no-signal", action="store_true", help="no source at all")
     instead("--replay", type=Path, metavar="PHASES", help="fix number seq is made from row seq mod the rows")
-    _antennas(parser)
+    add_antennas(parser)
     add("--interactive", action="store_true", help="move the source by lines typed in: AZ [EL] [FREQUENCY], or off")
     add("--flash", type=Path, metavar="FILE", help="keep the flash here between runs")
     add("--link", type=Path, metavar="PATH", help="make this a symbolic link to the port")
@@ -262,12 +209,12 @@ def _faults(parser: ArgumentParser) -> None:
 
 def _flash(parser: ArgumentParser) -> None:
     parser.add_argument("tables", type=Path, metavar="TABLES", help=_TABLES)
-    _port(parser)
+    add_port(parser)
 
 
 def _monitor(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    _port(parser)
+    add_port(parser)
     forms = ("csv", "jsonl", "agrelo", "aprs", "kraken")
     add("--format", choices=forms, help="print rows (default: a live view on a terminal, and csv when piped)")
     add("--count", type=whole(1, 10**15), metavar="N", help="stop after this many bearings")
@@ -276,9 +223,9 @@ def _monitor(parser: ArgumentParser) -> None:
     joined("--bursts", action="store_true", help="one bearing for each burst of signal")
     add("--valid-only", action="store_true", help="leave out the bearings that are not valid")
     add("--hold", type=number(0, 86400), default=10.0, metavar="SECONDS", help="for mapping programs (default: 10)")
-    _noise(parser)
+    add_noise(parser)
     add("--raw", action="store_true", help="add each pair's phase to csv and jsonl")
-    _web(parser, "also serve a page, doa.xml and DOA_value.html")
+    add_web(parser, "also serve a page, doa.xml and DOA_value.html")
     add("--record", type=Path, metavar="FILE", help="keep the raw phases and the tables in a new file")
     add("--replay", type=Path, metavar="FILE", help="play a recording in place of a board")
     add("--tables", type=Path, metavar="TABLES", help="with --replay or --iq: solve with these")
@@ -288,8 +235,8 @@ def _monitor(parser: ArgumentParser) -> None:
         metavar="SOURCE",
         help="a recording, -, or a KrakenSDR's tcp://HOST:PORT, in place of a board",
     )
-    _antennas(parser)
-    _recording(parser, 0.25)
+    add_antennas(parser)
+    add_recording(parser, 0.25)
     add = parser.add_argument_group("the station").add_argument
     add("--heading", type=azimuth, metavar="DEG", help="where the nose (or an upright panel) points, from north")
     add("--mount", choices=("flat", "upright"), default="flat", help="upright: +y at the sky, +z at the horizon")
@@ -299,17 +246,17 @@ def _monitor(parser: ArgumentParser) -> None:
     add("--station", metavar="NAME", help="its name (default: one made from this machine and the board)")
     add("--callsign", type=callsign, metavar="CALL", help="starts each APRS line with CALL>APRS:")
     add("--range-km", type=number(0.1, 1000), default=25.0, metavar="KM", help="of an APRS line (default: 25)")
-    _settings(parser)
+    add_settings(parser)
 
 
 def _check(parser: ArgumentParser) -> None:
     parser.add_argument("tables", type=Path, nargs="?", metavar="TABLES", help="what the board should hold")
-    _port(parser)
-    _direction(parser, "if known, the source's")
-    _wait(parser)
+    add_port(parser)
+    add_direction(parser, "if known, the source's")
+    add_wait(parser)
 
 
 def _set(parser: ArgumentParser) -> None:
-    _port(parser)
+    add_port(parser)
     parser.add_argument("--average", type=whole(1, MAX_AVERAGE), metavar="N", help="readings in each fix")
-    _settings(parser)
+    add_settings(parser)

@@ -12,16 +12,13 @@ import numpy as np
 
 from gonio.errors import DataError, Warn
 from gonio.files.numbers import AmbiguousNumber, decimal_mark, parse_number
+from gonio.files.summary_rows import may_sum_up, sums_up
 from gonio.files.text import MAX_LINE_CHARS, Lines
 from gonio.numerics import Floats
 
 MAX_TITLE_LINES = 2000
 _MOST_WARNINGS = 20
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_SUM_WORDS = ("total", "sum", "average", "avg", "mean", "median", "stdev", "std dev", "mittel", "summe", "moyenne")
-_SUMS = "|".join(_SUM_WORDS)
-_SUMMARY_CELL = re.compile(rf"(?:grand |sub[- ]?)?(?:{_SUMS})(?:s|wert)?\W*")
-_SUMMARY_LABEL = re.compile(rf"(?:grand |sub[- ]?)?(?:{_SUMS})s?\b.*|.* (?:sub)?(?:{_SUMS})\W*")
 
 
 def plain_name(cell: str) -> str:
@@ -44,20 +41,6 @@ def _plain_numbers(lines: list[str], delimiter: str, columns: list[int]) -> Floa
             return np.loadtxt(lines, delimiter=delimiter, usecols=columns, ndmin=2, comments=None)
     except ValueError:
         return None
-
-
-def _may_sum_up(text: str) -> bool:
-    """Far quicker than a pattern. Each of the words has one of these letters, and no number has."""
-    lower = text.lower()
-    return any(letter in lower for letter in "lmv") and any(word in lower for word in _SUM_WORDS)
-
-
-def _sums_up(cells: list[str]) -> bool:
-    """Such as `Average` in any cell, or `Fox 1 total` in the first."""
-    if not _may_sum_up("".join(cells)):
-        return False
-    filled = [cell.strip().lower() for cell in cells if cell.strip()]
-    return bool(_SUMMARY_LABEL.fullmatch(filled[0]) or any(map(_SUMMARY_CELL.fullmatch, filled)))
 
 
 class Table:
@@ -143,7 +126,7 @@ class Table:
     def _read_quickly(self, block: list[str], columns: list[int]) -> Floats | None:
         """The common case, in numpy: every line has the header's width and plain finite numbers."""
         text, delimiter = "\n".join(block), self._delimiter
-        if '"' in text or "#" in text or delimiter == " " or _may_sum_up(text):
+        if '"' in text or "#" in text or delimiter == " " or may_sum_up(text):
             return None
         if text.count(delimiter) != (len(self.names) - 1) * len(block):
             return None
@@ -180,7 +163,7 @@ class Table:
 
     def _without_summaries(self, rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
         """Where most rows are labelled as means, those are the data."""
-        numbers = [number for number, cells in rows if _sums_up(cells)]
+        numbers = [number for number, cells in rows if sums_up(cells)]
         self._has_only_means |= len(numbers) > max(0.6 * len(rows), 2)
         if self._has_only_means:
             return rows

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gonio.position.estimator import Solution, solve_place
-from gonio.position.inputs import by_frequency
+from gonio.position.frequencies import by_frequency
 from gonio.position.place import Place
 from gonio.position.sightings import Sightings
 from gonio.position.surface import Ellipsoid, LatLon, towards

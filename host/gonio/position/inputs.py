@@ -1,7 +1,6 @@
 """Gathers bearings from files of any kind, or from columns, and tells their transmitters apart."""
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,22 +8,18 @@ from typing import Any
 import numpy as np
 
 from gonio.errors import DataError, Warn, once
-from gonio.files.table import plain_name
 from gonio.files.text import Lines, open_binary
 from gonio.numerics import Bools, Floats, Ints
+from gonio.position.columns import block_of, json_blocks
+from gonio.position.frequencies import by_frequency, require_few
 from gonio.position.kraken_log import is_kraken_line, kraken_columns
-from gonio.position.sheets import Columns, known_columns, read_sheet
+from gonio.position.sheets import Block, Columns, read_sheet
 from gonio.position.sightings import Sightings
 from gonio.position.surface import Ellipsoid, Flat, Surface
 from gonio.position.track import Track
 from gonio.position.track_files import read_track
 
 MAX_BEARINGS = 5_000_000
-MAX_TRANSMITTERS = 10_000
-_SAME_FREQUENCY = 1e-5
-_SAME_HZ = (1.0, 4000.0)
-
-Block = tuple[Columns, list[str] | None, list[str]]
 
 
 @dataclass(frozen=True)
@@ -60,7 +55,7 @@ class Gathering:
             start = stream.peek(200)[:200].replace(b"\0", b"").decode("ascii", "ignore").lstrip()
             lines = Lines(stream, str(path))
             if start.startswith("{"):
-                blocks = _json_blocks(lines, self.by, has_track, self.warn)
+                blocks = json_blocks(lines, self.by, has_track, self.warn)
             elif is_kraken_line(start):
                 blocks = kraken_columns(lines, self.by, self.warn)
             else:
@@ -68,7 +63,7 @@ class Gathering:
             self._add(blocks, str(path))
 
     def add_columns(self, columns: Mapping[str, Any]) -> None:
-        self._add(iter([_block_of(columns, self.by, self.options.track is not None, "the bearings")]), "the bearings")
+        self._add(iter([block_of(columns, self.by, self.options.track is not None, "the bearings")]), "the bearings")
 
     def _add(self, blocks: Iterator[Block], name: str) -> None:
         rows = placeless = 0
@@ -92,7 +87,7 @@ class Gathering:
             if sum(map(len, self._parts)) > MAX_BEARINGS:
                 raise DataError(f"there are more than the limit of {MAX_BEARINGS:,} bearings")
         if not rows:
-            raise DataError(f"{name} has no rows of bearings")
+            raise DataError(f"{name} has no rows of bearings that can be used")
         if placeless:
             cause = f"{self.options.track} has no fix at their time" if self.options.track else "they have no place"
             self.warn(f"{name}: {placeless:,} of {rows:,} rows are left out, because {cause}")
@@ -161,7 +156,7 @@ class Gathering:
         if texts is not None:
             for text in dict.fromkeys(texts):
                 self._names.setdefault(text, len(self._names))
-            _require_few(len(self._names))
+            require_few(len(self._names))
             return np.fromiter(map(self._names.__getitem__, texts), float, len(texts))
         title = next(
             (title for title in ("frequency_hz", "frequency") if title in columns and not self.options.by), None
@@ -198,68 +193,3 @@ def _angle(columns: Columns, stem: str) -> Floats:
     degrees = columns[f"{stem}_deg"]
     size = np.abs(degrees) + columns.get(f"{stem}_min", 0) / 60 + columns.get(f"{stem}_sec", 0) / 3600
     return np.asarray(size * columns.get(f"{stem}_side", np.copysign(1, degrees)))
-
-
-def _require_few(count: int, most: float = MAX_TRANSMITTERS) -> None:
-    if count > most:
-        raise DataError(f"there are more than the limit of {MAX_TRANSMITTERS:,} transmitters; see --by")
-
-
-def same_frequency_hz(frequency_hz: Floats | float) -> Floats:
-    """How far two reports of one transmitter may differ."""
-    return np.asarray(np.clip(_SAME_FREQUENCY * frequency_hz, *_SAME_HZ))
-
-
-def by_frequency(
-    frequencies: Floats, widths_hz: Floats, is_in_hertz: bool, most: float = MAX_TRANSMITTERS
-) -> tuple[Ints, list[str]]:
-    """Rows with no frequency go with the only one that there is, or else stand apart."""
-    is_known = np.isfinite(frequencies)
-    distinct = np.unique(frequencies[is_known])
-    usual_width_hz = float(np.median(np.nan_to_num(widths_hz))) if len(widths_hz) else 0
-    gaps = np.maximum(same_frequency_hz(distinct[1:]), usual_width_hz / 4) if is_in_hertz else 0
-    firsts = distinct[np.concatenate([[True], np.diff(distinct) > gaps])[: len(distinct)]]
-    _require_few(len(firsts), most)
-    groups = np.searchsorted(firsts, frequencies, "right") - 1
-    means = np.bincount(groups[is_known], frequencies[is_known]) / np.bincount(groups[is_known])
-    names = [f"{mean:.0f}" if is_in_hertz else f"{mean:.10g}" for mean in means]
-    if len(names) < 2:
-        return np.zeros(len(frequencies), int), names or [""]
-    return np.where(is_known, groups, len(names)), names + [""] * (not is_known.all())
-
-
-def _block_of(columns: Mapping[str, Any], by: str | None, has_track: bool, where: str) -> Block:
-    titles = list(columns)
-    names = [plain_name(str(title)) for title in titles]
-    found = known_columns(names, has_track, where)
-    if by is not None and by not in columns:
-        raise DataError(f"{where} have no column {by!r}")
-    try:
-        values = np.broadcast_arrays(
-            *[np.array(columns[titles[index]], float, ndmin=1) * factor for index, factor in found.values()]
-        )
-        texts = None if by is None else np.broadcast_to(np.array(columns[by], str), values[0].shape).tolist()
-        if values[0].ndim != 1 or any(np.isinf(column).any() for column in values):
-            raise ValueError
-    except (TypeError, ValueError, OverflowError):
-        raise DataError(f"{where} must be columns of numbers, all of one length") from None
-    return dict(zip(found, values, strict=True)), texts, names
-
-
-def _json_blocks(lines: Lines, by: str | None, has_track: bool, warn: Warn) -> Iterator[Block]:
-    warn_once = once(warn)
-    for first, block in lines.blocks():
-        rows: list[dict[str, Any]] = []
-        for number, line in enumerate(block, first):
-            try:
-                rows += [dict(json.loads(line))] if line.strip() else []
-            except (ValueError, TypeError, RecursionError):
-                warn_once(f"{lines.name} line {number} is not a whole row of JSON; such lines are left out")
-        titles: Sequence[str] = list({title: None for row in rows for title in row})
-        if rows:
-            yield _block_of(
-                {title: [row.get(title) for row in rows] for title in titles},
-                by,
-                has_track,
-                f"the rows of {lines.name}",
-            )

@@ -9,7 +9,7 @@ import numpy as np
 
 from gonio.errors import DataError, Warn, once
 from gonio.files.text import Lines
-from gonio.position.sheets import Columns
+from gonio.position.sheets import Block
 
 _FIELDS = 13
 
@@ -42,7 +42,7 @@ def parse_kraken_line(line: str) -> KrakenLine:
     )
 
 
-def kraken_columns(lines: Lines, by: str | None, warn: Warn) -> Iterator[tuple[Columns, list[str] | None, list[str]]]:
+def kraken_columns(lines: Lines, by: str | None, warn: Warn) -> Iterator[Block]:
     if by not in (None, "station", "frequency_hz"):
         raise DataError(f"{lines.name} is a KrakenSDR's log, so --by can be station, frequency_hz or none")
     warn_once = once(warn)

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import compress
+
+import numpy as np
 
 from gonio.errors import DataError, Warn
 from gonio.files.angles import parse_degrees, parse_time, parse_truth
@@ -13,6 +16,8 @@ from gonio.numerics import Floats
 
 Columns = dict[str, Floats]
 """Some of the names in `_PATTERNS`, and frequency_hz."""
+Block = tuple[Columns, list[str] | None, list[str]]
+"""Those, the texts of the column that names the transmitters, and all the columns' names."""
 
 _DEG = r"(?:_(?:deg|degs|degrees|dd|dms|dm))?"
 _TRUE = r"(?:_(?:true|t))?"
@@ -94,10 +99,7 @@ def known_columns(names: list[str], has_track: bool, where: str) -> dict[str, tu
     return {name: column for name, column in found.items() if name not in unused}
 
 
-def read_sheet(
-    lines: Lines, by: str | None, has_track: bool, warn: Warn
-) -> Iterator[tuple[Columns, list[str] | None, list[str]]]:
-    """Blocks of columns, the texts of the `by` column, and all the columns' names."""
+def read_sheet(lines: Lines, by: str | None, has_track: bool, warn: Warn) -> Iterator[Block]:
     table = Table(lines, _KEY.fullmatch, "a bearing_deg column", warn)
     found = known_columns(table.names, has_track, f"{table.name} line {table.header_line}")
     table.kept = [] if by is None else [table.column(by)]
@@ -109,5 +111,7 @@ def read_sheet(
         if is_monitors or name in ("mirror_deg", "sigma_deg") or "freq" in name
     }
     for values in table.blocks([index for index, _ in found.values()]):
-        columns = {name: column * found[name][1] for name, column in zip(found, values.T, strict=True)}
-        yield columns, table.texts[0] if table.kept else None, table.names
+        is_read = ~np.isnan(values).all(axis=1)
+        columns = {name: column * found[name][1] for name, column in zip(found, values[is_read].T, strict=True)}
+        if is_read.any():
+            yield columns, list(compress(table.texts[0], is_read)) if table.kept else None, table.names

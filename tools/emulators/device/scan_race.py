@@ -23,6 +23,8 @@ _FIELDS = parse(given.tables)
 _K = _FIELDS["K"]
 _POINTS = 48 * max(_K)
 _KERNEL = Kernel(_FIELDS)
+assert _KERNEL.grid
+_GRID = _KERNEL.grid
 _COSINES = array("H", [int(1000 + 1000 * math.cos(2 * math.pi * step / 256)) for step in range(256)])
 _ARGUMENTS = array("i", [0] * len(_K) + [k * (_TURN << 8) // _POINTS for k in _K])
 
@@ -70,7 +72,7 @@ def by_viper_scan(words: "list[int]") -> float:
 def race_kernel(name: str, run: "Callable[[array[int], array[int]], None]") -> None:
     """Each row waits in a work buffer of its own, as the scans' rows wait in lists."""
     buffers = [array("i", words + list(_KERNEL.work)[len(words) :]) for words in given.rows]
-    steps, started = _KERNEL.steps, time.ticks_us()
+    steps, started = _GRID.steps, time.ticks_us()
     for _ in range(_KERNEL_REPEATS):
         for work in buffers:
             run(work, steps)
@@ -79,8 +81,8 @@ def race_kernel(name: str, run: "Callable[[array[int], array[int]], None]") -> N
 
 
 def with_confidence(work: "array[int]", steps: "array[int]") -> None:
-    _KERNEL.solve(work, steps)
-    _KERNEL.judge(work, steps)
+    _GRID.solve(work, steps)
+    _GRID.judge(work, steps)
 
 
 def race_scan(name: str, method: "Callable[[list[int]], float]") -> None:
@@ -89,7 +91,7 @@ def race_scan(name: str, method: "Callable[[list[int]], float]") -> None:
     print(name, time.ticks_diff(time.ticks_us(), started) / len(found), *found)
 
 
-race_kernel("kernel", _KERNEL.solve)
+race_kernel("kernel", _GRID.solve)
 race_kernel("+confidence", with_confidence)
 race_scan("float-scan", by_float_scan)
 race_scan("viper-scan", by_viper_scan)

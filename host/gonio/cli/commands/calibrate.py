@@ -35,7 +35,7 @@ def run(options: Namespace) -> None:
     on_bench = options.port is not None or (options.az is not None and not options.known)
     if on_bench == bool(options.known):
         raise GonioError(
-            "calibrate needs either TABLES and KNOWN.csv or a recording, or --port for a board on the bench"
+            "calibrate needs either TABLES and KNOWN.csv (or a recording), or --port for a board on the bench"
         )
     if options.output.is_dir():
         raise GonioError(f"{options.output} is a folder, and -o names the tables file to write")

@@ -1,0 +1,77 @@
+"""The options that several commands have."""
+
+from argparse import ArgumentParser
+from functools import partial
+
+from gonio.cli.values import (
+    LOOPBACK,
+    WEB_PORT,
+    address,
+    antenna,
+    azimuth,
+    band,
+    elevation,
+    hertz,
+    noise,
+    number,
+    several,
+    tile_address,
+    whole,
+)
+from gonio_core.frames import MAX_RATE_HZ
+
+
+def add_port(parser: ArgumentParser) -> None:
+    parser.add_argument("--port", help="the board's serial port (default: the only board there is)")
+
+
+def add_antennas(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--antennas", type=several(antenna), metavar="N,N,…", help="the file's number for each of the array's antennas"
+    )
+
+
+def add_direction(parser: ArgumentParser, whose: str) -> None:
+    parser.add_argument("--az", type=azimuth, metavar="DEG", help=f"{whose} azimuth, clockwise from the nose")
+    parser.add_argument("--el", type=elevation, metavar="DEG", help=f"{whose} elevation")
+
+
+def add_wait(parser: ArgumentParser) -> None:
+    help = "the longest silence between a pulsed source's bursts (default: 5)"
+    parser.add_argument("--wait", type=number(0.01, 600), default=5.0, metavar="SECONDS", help=help)
+
+
+def add_noise(parser: ArgumentParser) -> None:
+    help = "the phase noise that validity rests on (default: the spec's, unless clearly more is measured)"
+    parser.add_argument("--noise", type=noise, metavar="spec|measured|DEG", help=help)
+
+
+def add_settings(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("settings of the board, kept until it resets").add_argument
+    add("--frequency", type=hertz, metavar="HZ", help="the signal's frequency")
+    add("--rate", type=whole(0, MAX_RATE_HZ), metavar="HZ", help="fixes a second; 0 is as fast as it can")
+    add("--squelch", type=whole(0, 100), metavar="PERCENT", help="the least level of a signal; 0 is no squelch")
+
+
+def add_recording(parser: ArgumentParser, block_s: float = 1, has_sources: bool = True) -> None:
+    add = parser.add_argument_group("I/Q and sound (docs/scan.md)").add_argument
+    add("--sample-rate", type=hertz, metavar="HZ", help="where the recording does not give it")
+    add("--block", type=number(1e-6, 1e6), metavar="S", help=f"seconds in each block (default: {block_s:g})")
+    add("--band", type=band, metavar="LO,HI", help="look only between these frequencies")
+    if has_sources:
+        add("--sources", type=whole(1, 1000), metavar="N", help="how many there are, where the data cannot tell")
+    add("--channels", type=whole(1, 1024), metavar="N", help="in a raw file, if more than the array has antennas")
+    add("--raw-format", choices=("cf32", "cs16", "cs8", "cu8"), help="of raw I/Q that its name does not show")
+
+
+def add_web(parser: ArgumentParser, purpose: str, port: int = WEB_PORT) -> None:
+    add, help = parser.add_argument, f"{purpose} (default: {LOOPBACK}:{port})"
+    add("--web", type=partial(address, port=port), nargs="?", const=(LOOPBACK, port), metavar="[HOST:]PORT", help=help)
+    add("--tiles", type=tile_address, metavar="URL", help="the map's background, with {z}, {x} and {y} in it")
+    add(
+        "--window",
+        type=number(1, 1e9),
+        default=3600.0,
+        metavar="S",
+        help="the map forgets older bearings (default: 3600)",
+    )
