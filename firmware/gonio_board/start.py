@@ -9,6 +9,7 @@ from gonio_core.kernel import Kernel
 from gonio_core.layout import MAX_BOARD_BYTES, BlobError
 from gonio_core.memory import unload
 
+from .commands import Commands
 from .port import Port
 
 TYPE_CHECKING = False
@@ -31,8 +32,6 @@ def run(tables_path: str) -> None:
     except (ValueError, IndexError, ZeroDivisionError) as error:
         fault = f"its tables do not suit it ({error})"
     else:
-        from .commands import Commands
-
         commands = Commands(finder, port, tables_path)
         gc.collect()
         if hasattr(gc, "threshold"):

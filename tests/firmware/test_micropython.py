@@ -16,7 +16,7 @@ from gonio.tables.stored import Offsets
 from gonio_core.frames import SEQ_MASK
 from gonio_core.layout import DETECTORS
 from gonio_core.overflow import find_overflow
-from likelihood_scan import design, scattered
+from likelihood_scan import circle, design, scattered
 from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, SOLID, hexagonal_tables, phases_of, random_cosines, tables_of
 
 
@@ -53,6 +53,7 @@ def cases(rng):
         sides = [[4, 4], [5, 3, 0.05], [2, 3, 1], [0.3, 0.2]][seed % 4]
         field = [{"elevation_deg": 0}, {"elevation_deg": [5, 40]}, {"frequency_known": True}][seed % 3]
         yield design(scattered(5 + seed % 5, sides, seed), [0.1, 8, 40, 15][seed // 6], **field).tables
+    yield from (design(circle(5, radius), 10, "sequential", elevation_deg=0).tables for radius in (0.2, 2, 15))
     for name in ("weights", "Q", "steps", "step_normals", "alias_normals", "aliases", "scale"):
         yield from (at_the_brink(tables, name) for tables in (fixed[0], fixed[3], fixed[5]))
     for _ in range(70):

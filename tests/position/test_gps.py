@@ -204,3 +204,14 @@ def test_real_logs_give_gpsds_positions(expected):
     times_s -= 1024 * 7 * 86400 * ("neo-m8n" in expected.name)  # gpsd moves that log on by one rollover of the weeks
     places = np.array([[row["lat_deg"], row["lon_deg"]] for row in rows], float)
     assert np.abs(track.at(times_s)[:, :2] - places).max() < (4e-5 if "zeus" in expected.name else 1e-6)
+
+
+def test_a_track_gives_a_krakens_log_its_place_and_heading(cli, tmp_path):
+    (tmp_path / "gps.log").write_text("".join(rmc(second, 0.02 * second, 270) for second in range(31)))
+    lines = [
+        f"{(START_S + second) * 1000:.0f}, {az_deg}, 5, -40, 4e8, UCA, 0, K, 0.0, 0.0, 0.0, 0.0, GPS \n"
+        for second, az_deg in ((0, 45), (30, 135))
+    ]
+    (tmp_path / "k.csv").write_text("".join(lines))
+    (row,) = csv.DictReader(io.StringIO(cli("locate", tmp_path / "k.csv", "--track", tmp_path / "gps.log").out))
+    assert (float(row["lat_deg"]), float(row["lon_deg"])) == pytest.approx((-33.5 + 464.6 / 110_914, -70.005), abs=2e-6)

@@ -17,7 +17,7 @@ from gonio.position.nmea import DAY_S
 from gonio.position.track import Pose, Track
 from gonio.position.track_files import read_track
 
-_LONGEST_WAIT_S = 1.6  # for the report that follows a fix
+_LONGEST_WAIT_S = 2.6  # for the report that follows a fix
 _CLOCK_FIXES = 300
 _MOST_DELAY_S = 2.0
 _NEAR_S = 3600

@@ -131,7 +131,7 @@ def _from_monitor(state: dict[str, Any]) -> Reply:
     pose = Pose.of(_number(state["lat_deg"]), _number(state["lon_deg"]), _number(state["heading_deg"]), 0)
     if state["link"] == "reconnecting":
         return Reply(_name(state["station"]), trouble="its receiver has gone")
-    if pose.lat_lon and pose.heading_deg is None:
+    if state["gps"] and pose.lat_lon and pose.heading_deg is None:
         return Reply(_name(state["station"]), _on_earth(pose), trouble="it has no heading")
     last = state["last_valid"]
     values = last and tuple(last[name] for name in Heard._fields)

@@ -53,7 +53,8 @@ class RowWriter:
         row |= {name: getattr(fix, name) for name in self._later_names}
         if station.has_gps or station.position_deg:
             row["lat_deg"], row["lon_deg"] = station.position_deg or (None, None)
-            row |= {"heading_deg": station.heading_deg, "heading_held": station.heading_held}
+            heading_deg = None if station.lacks_heading else station.true_deg(0)
+            row |= {"heading_deg": heading_deg, "heading_held": station.heading_held}
             row |= {"bearing_sigma_deg": sighting.sigma_deg} if station.upright else {}
         if "lat_deg" in row or fix.snr_db is not None:
             row["tuned_hz"] = fix.tuned_hz

@@ -171,9 +171,8 @@ def _shown_deg(sighting: Sighting) -> tuple[float, float | None]:
 
 
 def _heard(sighting: Sighting) -> Heard | None:
-    """For a map, which takes no guess at the heading."""
     station, (bearing_deg, mirror_deg) = sighting.station, sighting.true_deg()
-    if not (sighting.fix.valid and station.position_deg) or station.heading_deg is None or bearing_deg is None:
+    if not (sighting.is_mappable and station.position_deg) or bearing_deg is None:
         return None
     hertz = sighting.fix.tuned_hz or sighting.fix.frequency_hz
     return Heard(

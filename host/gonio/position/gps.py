@@ -31,6 +31,7 @@ _BAUD_PATIENCE_S = 2.5
 _GPSD_PORT = 2947
 _SILENCE_S = 10.0
 _RETRY_S = 1.0
+_FIRST_REPORT_S = 3.0
 _LONGEST_LINE = 65_536
 _KEPT = 200
 
@@ -137,6 +138,9 @@ def listening(source: str, warn: Warn) -> Iterator[LiveGps]:
 
     threading.Thread(target=follow, args=(lines,), daemon=True).start()
     try:
+        deadline = time.monotonic() + _FIRST_REPORT_S  # so that the first bearings have a place too
+        while gps.settled_s < 0 and time.monotonic() < deadline:
+            time.sleep(0.02)
         yield gps
     finally:
         stopping.set()

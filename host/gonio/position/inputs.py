@@ -148,6 +148,8 @@ class Gathering:
         else:
             bearings_deg = columns.get("bearing_deg", columns.get("magnetic_deg", np.empty(0)))
             mirrors_deg = columns.get("mirror_deg", bearings_deg + np.nan)
+            if "kraken" in names and headings_deg is not None:  # with no GPS of its own, it had no heading either
+                bearings_deg = bearings_deg + np.where(np.isnan(columns["lat_deg"]), headings_deg, 0)
         if (is_wrong := np.abs(columns.get("bearing_deg", columns.get("magnetic_deg", np.zeros(1)))) > 720).any():
             raise DataError(f"{name} has a bearing of {bearings_deg[is_wrong][0]:g}, and bearings are in degrees")
         return (bearings_deg + (declination_deg or 0)) % 360, (mirrors_deg + (declination_deg or 0)) % 360

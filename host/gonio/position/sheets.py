@@ -111,7 +111,7 @@ def read_sheet(lines: Lines, by: str | None, has_track: bool, warn: Warn) -> Ite
         if is_monitors or name in ("mirror_deg", "sigma_deg") or "freq" in name
     }
     for values in table.blocks([index for index, _ in found.values()]):
-        is_read = ~np.isnan(values).all(axis=1)
+        is_read = np.asarray(~np.isnan(values).all(axis=1))
         columns = {name: column * found[name][1] for name, column in zip(found, values[is_read].T, strict=True)}
         if is_read.any():
             yield columns, list(compress(table.texts[0], is_read)) if table.kept else None, table.names

@@ -13,7 +13,23 @@
 #include "py/runtime.h"
 #include "shared/runtime/gchelper.h"
 
+// The core has no files, and the firmware reads some of its own source. device/source_files.py makes `open` of this.
+static mp_obj_t read_text(mp_obj_t path) {
+    FILE *file = fopen(mp_obj_str_get_str(path), "rb");
+    if (!file || fseek(file, 0, SEEK_END) != 0) {
+        mp_raise_OSError(2);
+    }
+    vstr_t text;
+    vstr_init_len(&text, ftell(file));
+    rewind(file);
+    text.len = fread(text.buf, 1, text.len, file);
+    fclose(file);
+    return mp_obj_new_str_from_vstr(&text);
+}
+static MP_DEFINE_CONST_FUN_OBJ_1(read_text_obj, read_text);
+
 static void run_script(const char *path) {
+    mp_store_attr(MP_OBJ_FROM_PTR(&mp_module_builtins), qstr_from_str("read_text"), MP_OBJ_FROM_PTR(&read_text_obj));
     char *folders = getenv("MICROPYPATH");
     for (char *folder = folders ? strtok(folders, ":") : NULL; folder; folder = strtok(NULL, ":")) {
         mp_obj_list_append(mp_sys_path, mp_obj_new_str_from_cstr(folder));

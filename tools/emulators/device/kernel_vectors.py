@@ -4,12 +4,14 @@ import struct
 
 import given
 import micropython
+import source_files
 
 from gonio_core.blob import parse
 from gonio_core.kernel import Kernel
 
 
 def main() -> None:
+    source_files.install()
     for tables, millihz, words in given.cases:
         kernel = Kernel(parse(tables))
         kernel.tune(millihz)

@@ -1,16 +1,16 @@
 """Runs the firmware's loop in each of its modes. Its frames go to standard output, and then its use of the heap."""
 
-import builtins
 import gc
 import sys
 
 import given
 import plain_chip
+import source_files
 
 sys.modules["machine"] = sys.modules["time"] = plain_chip
 if sys.platform == "arm32":  # a core-only build, with no files
     sys.modules["os"] = sys.modules["select"] = plain_chip
-    builtins.open = plain_chip.TablesFile
+source_files.install()
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,11 +28,11 @@ def run_fixes(finder: "Finder", port: "Port", count: int) -> None:
 
 def main() -> None:
     from gonio_board import start
+    from gonio_board.commands import Commands
     from gonio_board.port import Port
 
     port = Port()
     finder = start.build(given.path, port)
-    from gonio_board.commands import Commands
 
     Commands(finder, port, given.path).poll()  # a poller makes its one tuple at the first call
     finder.seq, used_bytes, allocated_bytes = given.first_seq, 0, 0

@@ -49,20 +49,6 @@ def stat(_: str) -> "tuple[int, ...]":
     return (len(given.tables),) * 7
 
 
-class TablesFile:
-    def __init__(self, *_: str) -> None:
-        pass
-
-    def __enter__(self) -> "TablesFile":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
-
-    def read(self, _: int) -> bytes:
-        return bytes(given.tables)
-
-
 class poll:
     def register(self, _: "Any", event: int) -> None:
         self._ready = (event,) * (event == POLLOUT)

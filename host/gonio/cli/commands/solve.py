@@ -14,6 +14,7 @@ from gonio.estimate.bearings import column_names
 from gonio.estimate.calibration import coverage_warning
 from gonio.estimate.noise import NoiseMeter, noise_warning
 from gonio.files.bearing_rows import csv_block, text_cell, with_texts
+from gonio.files.npy import is_npy
 from gonio.files.phases import PhaseRows, stream_phases
 from gonio.iq.readers.opening import is_recording
 from gonio.units import format_hertz
@@ -21,7 +22,7 @@ from gonio.units import format_hertz
 
 def run(options: Namespace) -> None:
     tables = load(options.tables)
-    if options.raw_format or is_recording(options.phases):
+    if options.raw_format or is_recording(options.phases) or (options.sample_rate and is_npy(Path(options.phases))):
         solve_recording(tables, options)
         return
     for name in ("sources", "sample_rate", "block", "band", "channels"):
