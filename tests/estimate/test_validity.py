@@ -1,7 +1,9 @@
 """Each part of validity has a test here that fails without it."""
 
 import pickle
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -80,8 +82,10 @@ def test_a_recordings_averaging_shrinks_sigma_and_its_silence_is_void(cli, line,
         assert found["valid"].tolist() == [1, 1, 0]
 
 
-def test_threads_may_share_tables_which_still_pickle():
+def test_threads_may_share_tables_which_still_pickle(request):
     tables = tables_of(*LINE)
+    request.addfinalizer(partial(sys.setswitchinterval, sys.getswitchinterval()))
+    sys.setswitchinterval(1e-6)
 
     def solve(az_deg):
         hertz = 1e9 - 1e6 * abs(az_deg)
@@ -99,3 +103,42 @@ def test_a_row_of_noise_on_64_antennas_has_bounded_work():
     wraps, turns = tables.model.wraps, np.random.default_rng(0).uniform(-0.5, 0.5, (50, 63))
     assert len(wraps.candidates(turns, np.ones(50), np.ones(50))[0]) <= 50 * 16
     assert not gonio.solve(tables, 2 * np.pi * turns).valid.any()
+
+
+@ENGINES
+def test_the_gate_holds_off_a_grid_and_under_a_cone(engine):
+    tables = design(circle(5, 0.3), 2, "sequential").tables
+    across = np.linalg.svd(tables.array.baselines_m)[0][:, -1]
+    phases = tables.ideal_phases(20, 50) + np.outer(np.sqrt([13.2, 14.5]), across) * np.radians(2)  # χ²(2): 13.82
+    assert tables.solve(phases, engine=engine).valid.tolist() == [True, False]
+
+
+@ENGINES
+def test_the_field_chooses_the_wrap_on_a_grid(engine):
+    scene = Scene.of(tables_of(*LINE, 20, signal={"max_angle_deg": 8}), 1000)
+    by_scan = scene.is_wrong(scan(scene.tables, scene.phases_rad, 1000)).sum()
+    assert scene.is_wrong(scene.tables.solve(scene.phases_rad, engine=engine).directions).sum() <= 1.25 * by_scan + 5
+
+
+@ENGINES
+def test_a_fair_fit_in_the_field_is_doubted_beside_a_perfect_one_outside(engine):
+    tables = tables_of(*LINE, 20, signal={"max_angle_deg": 8})
+    phases, inside = tables.ideal_phases(np.linspace(15, 80, 300)), tables.ideal_phases(np.linspace(-7, 7, 2000))
+    least = np.square(np.angle(np.exp(1j * (phases[:, None] - inside))) / np.radians(20)).sum(axis=2).min(axis=1)
+    is_fair = (least > 10.5) & (least < 16)
+    assert is_fair.any() and not tables.solve(phases[is_fair], engine=engine).valid.any()
+
+
+@ENGINES
+def test_a_thin_array_doubts_its_front_and_back(engine):
+    positions_m = WAVELENGTH_M * np.array([[0, 0], [0.4, 0], [0.8, 0], [0.4, 0.13]])
+    tables = design({"positions_m": positions_m.tolist()}, 25, "sequential", elevation_deg=0).tables
+    front, back = tables.ideal_phases([10, 170])
+    between = front + 0.48 * np.angle(np.exp(1j * (back - front)))
+    found = tables.solve([front, between], engine=engine)
+    assert found.confidence[0] > 0.95 and found.confidence[1] < 0.7
+
+
+def test_no_fix_is_valid_at_the_noise_of_random_phases():
+    tables = half_wave_line(2, 5, spacing=0.05)
+    assert [tables.solve([0.1], noise_deg=noise_deg).valid[0] for noise_deg in (100, 104)] == [True, False]
