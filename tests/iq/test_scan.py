@@ -28,7 +28,7 @@ def wave_of(kind, width_hz, rng):
         return np.exp(2j * np.pi * np.cumsum(symbols) * width_hz / 4 / RATE_HZ)
     if kind == "burst":
         return carrier * np.sin(np.pi * ((times_s - rng.uniform(0, 0.08)) / 0.02).clip(0, 1))
-    return symbols if kind == "keyed" else carrier
+    return symbols if kind.endswith("keyed") else carrier
 
 
 def modulated(tables, band, kind, seed):
@@ -53,10 +53,27 @@ def test_fourteen_transmitters_on_five_antennas(kind, radius_wavelengths, seed):
         else modulated(tables, band, kind, seed)
     )
     errors_deg, false_rows = matched(scan(tables, samples), band, CENTRE_HZ)
-    # Hard keying at 40 dB spreads its lobes over the weakest transmitters, and may hide one or show as a few rows.
-    assert np.sort(errors_deg)[-1 - (kind == "keyed")] < (2 if kind == "burst" else 1) and false_rows <= (
-        5 if kind == "keyed" else 1
+    # Hard keying at 40 dB spreads its lobes over the weakest transmitters, and may hide one or show a lobe as a row.
+    assert np.sort(errors_deg)[-1 - (kind == "keyed")] < (2 if kind == "burst" else 1)
+    assert false_rows <= (2 if kind == "keyed" else 1)
+
+
+@pytest.mark.parametrize(("radius_wavelengths", "seed"), [(0.35, 4), (0.5, 5), (1.5, 6)])
+def test_the_mixed_splatter_of_many_keyed_transmitters_is_no_source(radius_wavelengths, seed):
+    tables, band = circle_of_five(radius_wavelengths), busy_band(seed)
+    found = scan(tables, modulated(tables, band, "all keyed", seed))
+    errors_deg, false_rows = matched(found, band, CENTRE_HZ)
+    from_any_deg = np.abs(wrap_deg(found.az_deg[found.valid, None] - [one.az_deg for one in band])).min(axis=1)
+    assert (errors_deg < 2).sum() >= 11 and false_rows <= 3 and (from_any_deg > 2).sum() <= 1
+
+
+@pytest.mark.parametrize("width_hz", [10e3, 100e3, 300e3])
+def test_a_faint_source_beside_a_strong_one_is_not_taken_for_splatter(width_hz):
+    tables, band = circle_of_five(), [Transmitter(-2e5, 2e4, 40, 20), Transmitter(1e5, width_hz, 0, -100)]
+    errors_deg, false_rows = matched(
+        scan(tables, simulate(tables.array, band, RATE_HZ, SAMPLES, CENTRE_HZ)), band, CENTRE_HZ
     )
+    assert errors_deg.max() < 3 and false_rows == 0
 
 
 def test_a_row_has_its_frequency_width_snr_and_time():

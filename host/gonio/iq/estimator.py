@@ -78,9 +78,9 @@ class Estimator:
         phasors = antenna_offsets(self.tables, cells.frequency_hz)
         return np.asarray(cells.matrices * phasors.conj()[:, :, None] * phasors[:, None, :])
 
-    def raw_steering(self, bearings: Bearings, hertz: float) -> Complexes:
-        """(bearings, antennas), as the receiver gives them."""
-        steering = self.manifold.steering(bearings.directions[:, : self.tables.array.axes], hertz)
+    def raw_steering(self, directions: Floats, hertz: float) -> Complexes:
+        """(directions, antennas), as the receiver gives them."""
+        steering = self.manifold.steering(directions[:, : self.tables.array.axes], hertz)
         return np.asarray(steering * antenna_offsets(self.tables, np.array([hertz])))
 
     def estimate(self, cells: Covariances, sources: int | None = None) -> Estimates:

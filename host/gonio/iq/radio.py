@@ -20,6 +20,7 @@ _SPLATTER_MARGIN = 4.0
 _LEAST_SPLATTER = 0.2
 _DIP = 0.1  # between two transmitters in one direction, against the weaker
 _LEAST_VOID_SNR = 2.0
+_FAINT = 30.0  # at most this far over the noise, and at least this far under the strongest
 
 
 @dataclass(eq=False)
@@ -60,6 +61,8 @@ def find_transmitters(
     cells = occupancy.cells()
     beam_deg = float(np.degrees(estimator.manifold.beam))
     parts = _joined(_parts(estimator, occupancy, cells, None), occupancy, beam_deg) if cells else []
+    strongest = max((part.powers.max() for part in parts), default=0.0)
+    parts = [part for part in parts if not _is_mixed_splatter(part, strongest, estimator, occupancy)]
     is_short = sum(part.row["valid"] for part in parts) < (sources or 0)
     if not parts or (is_short and sources and sources < estimator.tables.array.antennas):
         # A source too weak for any one bin may still show in the whole band.
@@ -96,7 +99,7 @@ def _powers(estimator: Estimator, occupancy: Occupancy, cell: slice, own: Estima
     matrices, antennas = occupancy.whitened[cell], estimator.tables.array.antennas
     if len(own.cells) == 1:
         return np.asarray(np.maximum(np.einsum("bii->b", matrices).real / antennas - 1, 1e-9)[None])
-    steering = estimator.raw_steering(own.bearings, hertz)
+    steering = estimator.raw_steering(own.bearings.directions, hertz)
     unmixing = np.linalg.pinv(steering.T, rtol=1e-3)
     powers = np.einsum("si,bij,sj->sb", unmixing, matrices - np.eye(antennas), unmixing.conj()).real
     return np.asarray(np.maximum(powers / antennas, 1e-9))
@@ -134,6 +137,19 @@ def _stands_out(part: _Part, excess: Floats) -> bool:
     near = np.arange(part.width + 2, 3 * part.width + 24)
     beside = max(float(np.median(excess[(part.peak + side * near) % len(excess)])) for side in (-1, 1))
     return bool(part.powers.max() > 6 * max(beside, 0.2))
+
+
+def _is_mixed_splatter(part: _Part, strongest: float, estimator: Estimator, occupancy: Occupancy) -> bool:
+    """Splatter from several directions can read as a faint source in another, which is as loud beside its channel."""
+    level, (low, high) = part.powers.max(), part.edges(0.1)
+    if level > min(_FAINT, strongest / _FAINT) or 4 * (high - low) > len(part.powers):
+        return False
+    steering = estimator.raw_steering(part.direction[None], occupancy.spectrum.frequency_hz[part.peak])[0]
+    own = np.median(occupancy.power_towards(steering, np.flatnonzero(part.powers > level / 2)))
+    away = np.arange(_GAP_BINS, 2 * (high - low) + 44)
+    sides = [np.quantile(occupancy.power_towards(steering, bins), 0.8) for bins in (low - away, high + away)]
+    # One loud side may be a real neighbour, which only a source above the noise can be told from.
+    return bool((min(sides) if level > 1 else max(sides)) > own / 3)
 
 
 def _belongs(part: _Part, other: _Part) -> bool:
