@@ -16,13 +16,15 @@ TARGETS = Targets()
 
 
 def measured_sets() -> None:
-    print("Measured phases, calibrated on the even rows and tested on the odd: median and worst error")
+    print("Measured phases, calibrated on the even rows and tested on the odd: median, worst valid, share valid")
     for name, elements, axes, angle_deg, _ in (*measured.SPARSE_SETS, ("mmwave60_grid6x6", range(32), 2, 45, 0)):
         data = measured.load(name, elements, axes, angle_deg)
         tables, odd = data.calibrated(), data.rows(_ODD)
         for engine in ("float", "fixed")[: 1 + tables.fits_board]:
-            errors = odd.errors_deg(tables.solve(odd.pairs_rad, engine=engine))
-            print(f"  {name:17}{len(elements):3} elements, {engine:6}{np.median(errors):6.3f}° {errors.max():6.2f}°")
+            found = tables.solve(odd.pairs_rad, engine=engine)
+            errors = odd.errors_deg(found)
+            figures = f"{np.median(errors):6.3f}° {errors[found.valid].max():6.2f}° {found.valid.mean():5.0%}"
+            print(f"  {name:17}{len(elements):3} elements, {engine:6}{figures}")
     print("Uncalibrated, with the frequency withheld: median error in direction and in frequency")
     for microphones in measured.microphone_sub_arrays():
         data = measured.load("acoustic_3d48", microphones, 3, 90, 26)

@@ -1,4 +1,4 @@
-"""Counts the kernel's Cortex-M0+ instructions, and checks each result against the host's fixed engine."""
+"""Counts the grid kernel's Cortex-M0+ instructions, and checks each result against the host's fixed engine."""
 
 import sys
 from array import array
@@ -20,6 +20,7 @@ def instruction_counts(tables: gonio.Tables, phases_rad: Floats) -> Ints:
     engine = FixedEngine(tables)
     kernel = engine.kernel
     assert kernel.grid
+    kernel.search = None  # it takes the doubtful fixes afterwards, and `make bench-pico` times it
     stages = [CortexM0(source, kernel.grid.steps) for source in write_kernel(tables.fields)[1]]
     work, counts = array("i", kernel.work), []
     for words in phase_words(phases_rad).tolist():

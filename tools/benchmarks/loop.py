@@ -10,7 +10,7 @@ from emulators.locked_loop import run_locked_loop
 from gonio.estimate.fixed_engine import phase_words
 from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, UNIT_M, WAVELENGTH_M, phases_of, random_cosines, tables_of
 
-HEAP_KB = {"32-bit ARM": 100, "64-bit unix": 130}
+HEAP_KB = {"32-bit ARM": 112, "64-bit unix": 140}
 
 
 def locked_loops(name: str, interpreter: Command, targets: Targets) -> None:
