@@ -72,6 +72,12 @@ def test_random_phases_are_never_valid(solve, radius_wavelengths):
     assert found.valid.mean() < 0.005 and said.count("warning") == 1
 
 
+def test_random_phases_are_called_random_and_get_no_confidence(line):
+    found = line.solve(np.random.default_rng(0).uniform(-np.pi, np.pi, (30_000, 4)), noise_deg="measured")
+    is_random = found.noise_deg == 104
+    assert is_random.mean() > 0.95 and not found.confidence[is_random].any() and not found.valid.any()
+
+
 def test_the_api_keeps_rows_independent_unless_it_is_asked(line):
     phases_rad = Scene.of(line, 500, 20).phases_rad
     assert line.solve(phases_rad).confidence[7] == pytest.approx(line.solve(phases_rad[7]).confidence[0], abs=1e-4)

@@ -25,6 +25,8 @@ Noise = str | float | None
 """None: the spec's, unless more is clearly there. Else "spec", "measured", or degrees."""
 
 _AS_RANDOM_DEG = 80.0
+_NEARLY_RANDOM_DEG = 45.0
+_RANDOM_SIGMAS = 3.0
 _WINDOWS = (32, 128, 1024)
 _STEP = 1.25  # between the simulated noises
 _LOWEST_STEP = -20
@@ -136,7 +138,12 @@ class NoiseMeter:
         steps = np.arange(low, high + 1)
         curve = np.maximum.accumulate([self._simulated(int(step))[0] for step in steps])
         found_deg = np.maximum(self._spec_deg * _STEP ** np.interp(means, curve, steps), NOISE_RANGE_DEG[0])
-        return np.where(found_deg < _AS_RANDOM_DEG, found_deg.round(3), max(RANDOM_DEG, self._spec_deg))
+        is_random = found_deg >= _AS_RANDOM_DEG
+        if (is_high := found_deg > _NEARLY_RANDOM_DEG).any():
+            # The curve is nearly flat there, so chance alone would scatter random phases far down it.
+            limit, scatter = self._simulated(math.ceil(math.log(RANDOM_DEG / self._spec_deg, _STEP)))
+            is_random |= is_high & (means > limit - _RANDOM_SIGMAS * scatter / math.sqrt(_WINDOWS[-1]))
+        return np.where(is_random, max(RANDOM_DEG, self._spec_deg), found_deg.round(3))
 
 
 def _steadiest_means(evidence: Floats, middles: Ints, least_scatter: float) -> tuple[Floats, Floats]:

@@ -60,13 +60,26 @@ class Solver:
         bearings = Bearings.empty(self._array, len(phases_rad))
         if is_usual.any():
             bearings.put(is_usual, usual.solve(phases_rad[is_usual], detunings[is_usual]))
-        steps = self._steps(noises_deg)
-        for step in np.unique(steps[~is_usual]).tolist():
-            rows = (steps == step) & ~is_usual
+        is_random = (noises_deg >= RANDOM_DEG) & ~is_usual
+        if is_random.any():
+            bearings.put(is_random, self._guess(phases_rad[is_random], detunings[is_random], noises_deg[is_random]))
+        steps, is_left = self._steps(noises_deg), ~is_usual & ~is_random
+        for step in np.unique(steps[is_left]).tolist():
+            rows = (steps == step) & is_left
             engine, receiver = self._engine_at(step)
             bearings.put(rows, engine.solve(phases_rad[rows], detunings[rows], receiver.error_scale(noises_deg[rows])))
-        bearings.valid &= is_usual | (noises_deg < RANDOM_DEG)
         bearings.noise_deg = noises_deg
+        return bearings
+
+    def _guess(self, phases_rad: Floats, detunings: Floats, noises_deg: Floats) -> Bearings:
+        """Among random phases every wrap is a rival, and none is worth the time that weighing them all would take."""
+        bearings = self._float.solve(phases_rad, detunings)
+        bearings.scale_sigmas(self._array.receiver.error_scale(noises_deg))
+        for column in (bearings.az_sigma_deg, bearings.el_sigma_deg, bearings.sigma_deg):
+            if column is not None:
+                column.clip(0, 180, out=column)
+        bearings.confidence *= 0
+        bearings.valid[:] = False
         return bearings
 
     def _steps(self, noises_deg: Floats) -> Floats:
