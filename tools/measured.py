@@ -83,3 +83,15 @@ def microphone_sub_arrays() -> list[list[int]]:
     """Of acoustic_3d48: nine, and all that stand on its oblique grid."""
     on_grid = np.loadtxt(DATA / "acoustic_3d48" / "lattice.csv", int, delimiter=",", skiprows=1)[:, 0]
     return [[0, 1, 7, 16, 18, 23, 32, 37, 39], on_grid.tolist()]
+
+
+def all_microphones_errors_deg() -> Floats:
+    data = load("acoustic_3d48", range(48), 3, 90, 40)
+    data.spec["signal"]["frequency_known"] = True
+    return data.errors_deg(data.design().solve(data.pairs_rad, data.frequency_hz))
+
+
+def bluetooth_circle_errors_deg() -> Floats:
+    data = load("ble_circle8", range(8), 2, 90, 50)
+    data.spec["signal"] = {"frequency_hz": 2.44e9, "elevation_deg": 0}
+    return data.errors_deg(data.design().solve(data.pairs_rad))

@@ -4,25 +4,11 @@ import numpy as np
 import pytest
 
 import gonio
+from field_cases import CASES
 from gonio.numerics import wrap_deg
 from likelihood_scan import Scene, circle, design, scan, scattered
-from measured import ABSENT, DATA, load
-from sample_arrays import LINE, PLANE, WAVELENGTH_M, spec_of
-
-ALL_PAIRS = {"pairs": [[a, b] for a in range(6) for b in range(a + 1, 6)]}
-CASES = {
-    "circle on the horizon": (circle(5, 2), 14, {"elevation_deg": 0}, 4000),
-    "circle in a cone": (circle(5, 2), 10, {"max_angle_deg": 70}, 15000),
-    "circle in a band": (circle(7, 2), 24, {"elevation_deg": [0, 30]}, 15000),
-    "scattered on the horizon": (scattered(5, [6, 2], 1), 14, {"elevation_deg": 0}, 5000),
-    "uneven ground": (scattered(6, [5, 4, 0.1], 2), 16, {"elevation_deg": [5, 20]}, 15000),
-    "line off any grid": (scattered(4, [9], 3), 22, {"max_angle_deg": 50}, 2000),
-    "grid line in a narrow field": (spec_of(*LINE)["array"], 30, {"mode": "sequential", "max_angle_deg": 10}, 2000),
-    "grid plane in a narrow field": (spec_of(*PLANE)["array"], 32, {"mode": "sequential", "max_angle_deg": 30}, 4000),
-    "fifteen pairs": (scattered(6, [5, 5], 4) | ALL_PAIRS, 29, {"mode": "sequential", "max_angle_deg": 45}, 15000),
-    "solid told the frequency": (scattered(6, [2, 2, 2], 5), 16, {"frequency_known": True}, 20000),
-    "solid in a band": (scattered(5, [3, 3, 1], 6), 14, {"elevation_deg": [-5, 20]}, 15000),
-}  # fmt: skip
+from measured import ABSENT, DATA, all_microphones_errors_deg, bluetooth_circle_errors_deg
+from sample_arrays import WAVELENGTH_M
 
 
 @cache
@@ -112,16 +98,12 @@ def test_sixty_four_antennas_off_any_grid():
 
 @pytest.mark.skipif(not DATA.is_dir(), reason=ABSENT)
 def test_all_48_microphones():
-    data = load("acoustic_3d48", range(48), 3, 90, 40)
-    data.spec["signal"]["frequency_known"] = True
-    assert np.median(data.errors_deg(data.design().solve(data.pairs_rad, data.frequency_hz))) <= 2.1
+    assert np.median(all_microphones_errors_deg()) <= 2.1
 
 
 @pytest.mark.skipif(not DATA.is_dir(), reason=ABSENT)
 def test_the_bluetooth_circle():
-    data = load("ble_circle8", range(8), 2, 90, 50)
-    data.spec["signal"] = {"frequency_hz": 2.44e9, "elevation_deg": 0}
-    errors_deg = data.errors_deg(data.design().solve(data.pairs_rad))
+    errors_deg = bluetooth_circle_errors_deg()
     assert np.median(errors_deg) <= 5.2 and np.mean(errors_deg > 15) <= 0.08
 
 
