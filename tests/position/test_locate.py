@@ -80,10 +80,7 @@ def test_many_bearings_from_one_place_are_worth_about_one(wander_m, count):
     for name in ("x_m", "y_m"):
         many[name] = many[name] + np.random.default_rng(len(name) + ord(name[0])).normal(0, wander_m, 3 * count)
     (crowded,), (single,) = (gonio.locate(given, sigma_deg=2) for given in (many, seen_from(stations_m, FOX_M)))
-    assert (
-        crowded.major_m > (0.55 if (wander_m, count) == (3, 10) else 0.85) * single.major_m
-        and crowded.bearings == 3 * count
-    )
+    assert crowded.major_m > 0.85 * single.major_m and crowded.bearings == 3 * count
 
 
 @pytest.mark.parametrize("sigma_deg", [1, 4, 10])
@@ -243,3 +240,15 @@ def test_measured_bearings():
     found = collars()
     assert np.median([error_m(*one) for one in found]) <= 110 and sum(ellipse_radii(*one) < 1 for one in found) >= 38
     assert np.median([error_m(*one) for one in beacons()]) <= 0.75
+
+
+@pytest.mark.parametrize("count", [4, 20, 2000])
+@pytest.mark.parametrize("apart_m", [200, 4000])
+def test_two_parked_stations_are_two_places_though_their_gps_drifts(count, apart_m):
+    rng = np.random.default_rng(count)
+    drift_m = np.cumsum(rng.normal(0, 4 / count**0.5, (2, count, 2)), axis=1).reshape(-1, 2)
+    x_m, y_m = (np.repeat([[0, 0], [apart_m, 0]], count, axis=0) + drift_m).T
+    bearings_deg = np.repeat([47, -47], count) + rng.normal(0, 2, 2 * count)
+    (place,) = gonio.locate({"x_m": x_m, "y_m": y_m, "bearing_deg": bearings_deg}, sigma_deg=3)
+    assert place.places == 2 and place.valid
+    assert np.hypot(place.x_m - apart_m / 2, place.y_m - apart_m / 2) < place.minor_m

@@ -8,6 +8,9 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from gonio.numerics import TAU, Bools, Floats, Ints, wrap_rad
 
@@ -15,6 +18,7 @@ _SHARED = 0.85  # of a bearing's variance
 _PLACE_M = 20.0  # a parked GPS wanders within this
 _CELLS_ACROSS = 30
 _CROWD = 25
+_GAP_CELLS = 2
 _WANDERING = 5.5  # a path through a cell is 3.5 times its RMS radius if it is straight
 MOST_PLACES = 20_000
 _SECTORS = 36
@@ -88,7 +92,21 @@ def _places(level_m: Floats, size_m: float) -> Ints:
     places = owners[owners][cells]
     if (is_moving := ~is_still[places]).any():
         places[is_moving] = len(keys) + _cells(level_m[is_moving], max(size_m / 100, 1e-2))[0]
-    return _numbered(places)[0]
+    islands = _islands(middles_m, counts, size_m)[cells]
+    return _numbered(np.where(islands < 0, places, places.max() + 1 + islands))[0]
+
+
+def _islands(middles_m: Floats, counts: Ints, size_m: float) -> Ints:
+    """For each cell, its small group of points with nothing else near, as a parked GPS leaves; or -1."""
+    if len(counts) > MOST_PLACES:
+        return np.full(len(counts), -1)
+    links = KDTree(middles_m).query_pairs(_GAP_CELLS * size_m, output_type="ndarray")
+    groups = connected_components(coo_array((np.ones(len(links)), links.T), (len(counts),) * 2), directed=False)[1]
+    totals = np.bincount(groups, counts)
+    centres_m = np.column_stack([np.bincount(groups, axis * counts) / totals for axis in middles_m.T])
+    radii_m = np.sqrt(np.bincount(groups, counts * np.square(middles_m - centres_m[groups]).sum(axis=1)) / totals)
+    is_island = (totals >= 3) & (radii_m < min(_PLACE_M / 2, 2 * size_m))
+    return np.where(is_island[groups], groups, -1)
 
 
 def _joined(sightings: Sightings, places: Ints) -> Sightings:
