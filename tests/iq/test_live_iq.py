@@ -45,9 +45,9 @@ def test_it_reconnects_to_a_receiver_that_goes_away(cli, samples, tmp_path):
     with stand_in([frames, [frames[0][:5000]], frames]) as url:
         outcome = cli("monitor", "--iq", url, "--tables", tmp_path, "--count", 4)
     assert columns(outcome.out)["az_deg"] == pytest.approx([65] * 4, abs=0.3)
-    assert [outcome.err.count(words) for words in ("reconnecting", "connected again", "channel 2 is clipping")] == [
-        1
-    ] * 3
+    # The stand-in goes away again after its last frame, and the monitor may or may not see that before it ends.
+    before, _ = outcome.err.split("connected again")
+    assert before.count("reconnecting") == outcome.err.count("channel 2 is clipping") == 1
     assert "no KrakenSDR answers" in cli("monitor", "--iq", url, "--tables", tmp_path).refusal()
 
 

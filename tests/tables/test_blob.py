@@ -72,6 +72,7 @@ def test_any_flipped_byte_or_cut_is_refused(at, flip):
 @settings(max_examples=600)
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @given(st.integers(12, len(SAMPLE) - 5), st.binary(min_size=1, max_size=4))
+@pytest.mark.filterwarnings("ignore:the calibration covers")
 def test_nonsense_under_a_right_crc_is_refused_or_solved_but_never_crashes(at, junk):
     with suppress(gonio.DataError):
         tables = gonio.Tables.from_bytes(sealed((SAMPLE[:at] + junk + SAMPLE[at + len(junk) :])[: len(SAMPLE) - 4]))
