@@ -77,7 +77,7 @@ def test_two_virtual_stations_through_their_monitors_into_locate(cli, line):
     "rubbish", [b"\xff\xfe\x00", b'{"lat_deg": "x"}', b"<DATA>", b"1, 2, nan", b"[" * 600_000, b"{" * 9]
 )
 def test_a_station_that_dies_or_sends_rubbish_is_shown_while_the_rest_go_on(rubbish):
-    dying = kraken_page(20, "K3")
+    dying = kraken_page(340, "K3")
     with ExitStack() as stack, socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         urls = [stack.enter_context(web_server(pages)) for pages in (kraken_page(200), kraken_page(110, "K2"), dying)]

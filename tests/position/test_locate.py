@@ -122,6 +122,8 @@ def parked():
         ({"x_m": [0, 500, 900], "y_m": 0, "bearing_deg": 20}, "parallel"),
         ({"lat_deg": [50, 50, 50], "lon_deg": [0, 0.01, 0.02], "bearing_deg": 0}, "parallel"),
         ({"x_m": [0, 1000], "y_m": 0, "bearing_deg": [-40, 40]}, "parallel|meet"),
+        ({"x_m": [0, 8000], "y_m": 0, "bearing_deg": [90, 270]}, "face each other"),
+        ({"lat_deg": [50, 50.01, 50.07], "lon_deg": 3, "bearing_deg": [1, 359.5, 179]}, "face each other"),
         ({"x_m": 5, "y_m": 5, "bearing_deg": [20, 21, 22]}, "one place"),
         (parked(), "parallel|one place"),
         (straight_drive(), "another place"),

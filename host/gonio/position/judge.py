@@ -14,6 +14,7 @@ _MANY_PLACES = 30
 _MOST_SUMMED_PLACES = 2000
 _LONG = 0.15  # of the distance
 _SUMMED_SIGMAS = 4.0
+_THIN = 8.0  # an ellipse's length over its width
 
 
 def judge(search: Search, peak: Peak) -> tuple[dict[str, float], str]:
@@ -44,12 +45,22 @@ def _doubt(search: Search, peak: Peak, terms: Terms, ellipse: Floats) -> str:
         return "the bearings are too nearly parallel to give a distance; move across them"
     if terms.trust.sum() < min(max(1.6, 0.3 * terms.trust.size), 8):  # under two of a few, or a handful of many
         return "the bearings do not meet"
+    if _is_between_facing_stations(terms, ellipse):
+        return "the bearings face each other, too nearly parallel to give a distance; move off their line"
     away_m = (peak.rivals - peak.point) @ search.surface.frames(peak.point).T
     rivals = peak.rivals[np.einsum("ra,ab,rb->r", away_m, ellipse, away_m) > 1]
     if len(rivals) and height - (heights := _heights(search, peak, rivals)).max() < _RIVAL_NEPERS:
         first, second = search.surface.coordinates(rivals[heights.argmax()]).tolist()
         return f"another place is about as likely: {first:.7g} {second:.7g}; turn, or go elsewhere"
     return ""
+
+
+def _is_between_facing_stations(terms: Terms, ellipse: Floats) -> bool:
+    """No far place fits such bearings, but all of the line between them does: a thin ellipse that reaches both."""
+    (weakest, strongest), axes = np.linalg.eigh(ellipse)
+    along_m = (axes[:, 0] @ np.reshape(terms.offsets_m, (2, -1)))[terms.trust.ravel() > 0.5]
+    is_between = along_m.min(initial=0) < 0 < along_m.max(initial=0)
+    return bool(is_between and strongest > _THIN**2 * weakest and weakest * (np.ptp(along_m) / 2) ** 2 < 1)
 
 
 def _heights(search: Search, peak: Peak, points: Floats) -> Floats:
