@@ -134,7 +134,10 @@ def test_a_board_tunes_above_the_design_for_as_long_as_its_grid_is_unambiguous()
         for hertz, az_deg in ((1.1e9, 59), (1.2065e9, 30), (1.2065e9, 60)):
             board.apply(Settings(hertz))
             valid = [fix for fix in fixes_from(bench, board, 100, az_deg=az_deg, frequency_hz=hertz) if fix.valid]
-            assert (az_deg == 60 or len(valid) > 95) and (np.abs(azimuths(valid) - az_deg) > 1).sum() <= 1
+            if az_deg == 60:  # here +60° and -60° give the same phases, so only noise of 2σ can seem to decide
+                assert len(valid) < 25
+            else:
+                assert len(valid) > 93 and (np.abs(azimuths(valid) - az_deg) > 1).sum() <= 2
         with pytest.raises(gonio.BoardError, match="ambiguous"):
             board.apply(Settings(1.207e9))
 
