@@ -36,10 +36,10 @@ def test_every_detector_reads_the_full_turn(kind):
 @pytest.mark.parametrize("kind", DETECTORS)
 def test_a_signal_gives_valid_bearings_at_the_bound_and_no_signal_gives_none(kind):
     with flashed(tables_of(*LINE, detector={"kind": kind}), Source(noise_deg=10)) as bench, Board(bench.port) as board:
-        heard = fixes_from(bench, board, 500, az_deg=-37)
+        heard = fixes_from(bench, board, 1500, az_deg=-37)
         silent = fixes_from(bench, board, 500, present=False)
     valid = [fix for fix in heard if fix.valid]
-    assert len(valid) >= 495 and sum(fix.valid for fix in silent) <= 5
+    assert len(valid) >= 1485 and sum(fix.valid for fix in silent) <= 5
     assert np.median(np.abs(azimuths(valid) + 37)) == pytest.approx(0.6745 * valid[0].sigma_deg, rel=0.2)
 
 
@@ -107,11 +107,11 @@ def test_the_bench_models_faults_at_their_physical_size(line, faults, least_deg,
 def test_commands_retune_average_pace_and_squelch(line):
     with flashed(line, Source(30, noise_deg=8)) as bench, Board(bench.port) as board:
         board.apply(Settings(frequency_hz=0.6e9))
-        single = azimuths(fixes_from(bench, board, 100, frequency_hz=0.6e9))
+        single = azimuths(fixes_from(bench, board, 300, frequency_hz=0.6e9))
         board.apply(Settings(average=9))
-        averaged = azimuths(board.take(100))
+        averaged = azimuths(board.take(300))
         assert np.median(single) == pytest.approx(30, abs=0.05)
-        assert averaged.std() == pytest.approx(single.std() / 3, rel=0.35)
+        assert averaged.std() == pytest.approx(single[np.abs(single - 30) < 1].std() / 3, rel=0.35)
         board.apply(Settings(average=1, rate_hz=20))
         assert np.median(np.diff([fix.time_s for fix in board.take(9)])) == pytest.approx(0.05, rel=0.3)
         board.apply(Settings(squelch_percent=0))

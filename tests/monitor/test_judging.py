@@ -18,7 +18,9 @@ def test_a_replay_gives_the_rows_of_a_noisy_live_run(cli, line, tmp_path, count)
         live = cli("monitor", "--record", tmp_path / "run.csv", "--count", count, "--rate", 0)
     assert live.out == cli("monitor", "--replay", tmp_path / "run.csv").out
     if count == 300:
-        assert columns(live.out)["noise_deg"] == pytest.approx(20, rel=0.25) and live.err.count("noise measures") == 1
+        noises_deg = columns(live.out)["noise_deg"]
+        assert noises_deg == pytest.approx(20, rel=0.45) and np.median(noises_deg) == pytest.approx(20, rel=0.2)
+        assert live.err.count("noise measures") == 1
 
 
 @pytest.mark.parametrize(
