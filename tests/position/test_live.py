@@ -120,7 +120,9 @@ def test_the_map_on_a_phone_with_tiles(phone):
         expect(phone.locator("#stations li")).to_contain_text(["K1, live; 4.0 km at 20°", NAME, "rubbish"])
         for name in (".heat", ".ellipse", ".ray", ".station"):
             expect(phone.locator(name).first).to_be_attached()
-        target, first = (phone.locator(name).first.bounding_box() for name in (".target", ".station"))
+        # In one step, since each redraw replaces the shapes.
+        boxes = "names => names.map(name => document.querySelector(name).getBoundingClientRect().toJSON())"
+        target, first = phone.evaluate(boxes, [".target", ".station"])
         assert target["x"] > first["x"] and target["y"] < first["y"]  # north-east of the first station
         assert phone.locator("img").count() == 0 and phone.is_readable()
         eventually(
