@@ -20,28 +20,28 @@ demo: $(READY)
 	$(BIN)/gonio demo
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 $(ARGS)
 
 # Needs Chromium on PATH.
 test-browser: $(READY)
-	$(BIN)/pytest -q -m browser
+	$(BIN)/pytest -q -m browser $(ARGS)
 
 # Needs Debian's gcc-arm-linux-gnueabihf, libc6-dev-armhf-cross and qemu-user.
 test-arm: $(READY) build/arm/micropython
-	$(BIN)/pytest -q -m arm
+	$(BIN)/pytest -q -m arm $(ARGS)
 
 build/arm/micropython: $(wildcard tools/emulators/arm/*) | $(READY)
 	sh tools/emulators/arm/build.sh $(BIN)/python build/arm
 
 # Needs Debian's gcc-arm-none-eabi, libnewlib-arm-none-eabi and cmake, and Node.js with npm.
 test-pico: $(READY) $(PICO)
-	$(BIN)/pytest -q -m pico -rP
+	$(BIN)/pytest -q -m pico -rP $(ARGS)
 
 $(PICO): tools/emulators/pico/build.sh | $(READY)
 	sh $< $(BIN)/python build/pico
 
 test-install: $(READY)
-	$(BIN)/pytest -q -m install
+	$(BIN)/pytest -q -m install $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
