@@ -22,8 +22,8 @@ class Schedule:
         self.lines = fields["switch_a_pins"] + fields["switch_b_pins"] + (pins[1:] if switched else ())
         self.readings_per_visit: int = 1 if kind == "linear" else 2
         self.oversample: int = fields["oversample"][0]
-        # A linear detector shows a signal only by two conversions that agree.
-        self.guard_conversions: int = min(2, self.oversample) if kind == "linear" else 1
+        # A linear detector shows a signal only by conversions that agree, and two often agree by chance.
+        self.guard_conversions: int = 4 if kind == "linear" else 1
         routes = [_route(fields, first, second) for first, second in rows(fields["pairs"], 2)]
         self.reversed = [is_reversed for _, is_reversed in routes]
         visited = [routes[0]] + routes + routes + [routes[-1]]

@@ -77,7 +77,9 @@ def _fold(visits: ptr16, totals: ptr32, phases: ptr16, progress: int) -> int:
         difference = ((visits[guard + _PHASE] - visits[beside + _PHASE] + _HALF) & _MASK) - _HALF
         if difference > totals[GUARD_REACH] or 0 - difference > totals[GUARD_REACH]:
             covered = 0
-        if 2 * visits[guard + _LEVEL] < visits[beside + _LEVEL]:
+        # A burst's edge may have weakened that visit too, so the same pair's other visit shares in the standard.
+        twin = beside + 4 * pairs - 8 * pairs * side
+        if 4 * visits[guard + _LEVEL] < visits[beside + _LEVEL] + visits[twin + _LEVEL]:
             covered = 0
         side += 1
     totals[COVERED] = covered
