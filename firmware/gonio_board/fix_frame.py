@@ -52,9 +52,15 @@ class FixFrame:
         run, work, pairs = kernel.run, kernel.work, kernel.pairs
         copy, pack, write_crc = _copy, _pack, frames.write_crc
         end = self._end
+        # Off a grid, a search on noise would leave the board deaf for milliseconds.
+        solves_noise = kernel.is_on_grid
+        cosines_slot, axes = kernel.slots.cosines, kernel.axes
         while True:
             copy(phases, work, pairs)
-            run()
+            if solves_noise or head[_FLAGS]:
+                run()
+            else:
+                _clear(work, cosines_slot, axes)
             pack(frame, head, work, visits)
             write_crc(frame, end, frame, end)
             yield
@@ -65,6 +71,13 @@ def _copy(phases: ptr16, work: ptr32, pairs: int):
     while pairs > 0:
         pairs -= 1
         work[pairs] = phases[pairs]
+
+
+@micropython.viper
+def _clear(work: ptr32, first: int, count: int):
+    while count > 0:
+        count -= 1
+        work[first + count] = 0
 
 
 @micropython.viper

@@ -33,6 +33,7 @@ class Kernel:
         self.native = has_emitter()
         self.design_millihz: int = fields["frequency_millihz"][0]
         self.lowest_millihz: int = self.design_millihz // _MOST_STRETCH
+        self.is_on_grid: bool = "Q" in fields
         self.grid: GridKernel | None = None
         self.search: Search | None = None
         if "search_numbers" in fields:
@@ -40,7 +41,7 @@ class Kernel:
 
             self.search = start.Search(fields, self.slots)
             self.highest_millihz: int = self.design_millihz * self.search.highest_share >> COSINE_BITS
-        if "Q" in fields and (self.search is None or self.search.tries_grid):
+        if self.is_on_grid and (self.search is None or self.search.tries_grid):
             from . import grid_kernel
 
             self.grid = grid_kernel.GridKernel(fields, self.slots, self.work)

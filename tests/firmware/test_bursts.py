@@ -10,6 +10,7 @@ import gonio
 from gonio.link.board import Board, Settings
 from gonio.virtual.scene import Faults, Source
 from gonio_core.layout import DETECTORS
+from likelihood_scan import circle, design
 from sample_arrays import LINE, tables_of
 from support import columns, eventually, served
 from virtual_bench import flashed
@@ -58,6 +59,20 @@ def test_a_recording_of_bursts_replays_to_the_same_rows(cli, line, tmp_path):
         assert cli("set", "--average", 2).status == 0
         live = cli("monitor", "--bursts", "--count", 5, "--record", tmp_path / "run.csv").out
     assert cli("monitor", "--bursts", "--count", 5, "--replay", tmp_path / "run.csv").out == live
+
+
+@pytest.mark.parametrize("field", [{"elevation_deg": 0}, {"elevation_deg": [0, 20]}, {}])
+def test_an_array_off_the_grid_gives_silence_no_direction_live_or_replayed(cli, tmp_path, field):
+    tables = design(circle(7, 1), 10, "sequential", **field).tables
+    keyed_rad = np.full((10, len(tables.pairs)), np.nan)
+    keyed_rad[:4] = tables.ideal_phases(20, 0 if field else 40)
+    with flashed(tables, replay_rad=keyed_rad):
+        live = cli("monitor", "--count", 30, "--record", tmp_path / "run.csv").out
+    rows = columns(live)
+    is_on = rows["seq"] % 10 < 4
+    assert (rows["valid"] == is_on).all() and np.isnan(rows["az_deg"][~is_on]).all()
+    assert rows["az_deg"][is_on] == pytest.approx(20, abs=0.1)
+    assert cli("monitor", "--count", 30, "--replay", tmp_path / "run.csv").out == live
 
 
 def test_the_page_and_doa_xml_hold_the_last_bearing_with_its_age(line):

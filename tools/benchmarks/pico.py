@@ -20,7 +20,6 @@ _CONVERSION_US = 2
 _HEAP_START = 0x20008000
 _BURSTS = 100
 _BURST_PERIOD_MS = 31.7  # in step with nothing on the board
-_WIDE_CIRCLE = "circle of five, radius 2 λ"
 
 
 def source_phases(tables: gonio.Tables) -> Floats:
@@ -77,7 +76,7 @@ def main() -> None:
         ("868mhz through `machine`", example_tables("868mhz", board={"kind": "pico2"}), 500),
         ("2g4-plane", example_tables("2g4-plane"), 600),
         ("circle of five, radius 0.35 λ", design(circle(5, 0.35), 10, "sequential", elevation_deg=0).tables, 600),
-        (_WIDE_CIRCLE, design(circle(5, 2), 10, "sequential", elevation_deg=0).tables, 600),
+        ("circle of five, radius 2 λ", design(circle(5, 2), 10, "sequential", elevation_deg=0).tables, 600),
     )
     with tempfile.TemporaryDirectory() as folder, EmulatedPico(Path(folder, "flash")) as pico:
         for name, tables, least_rate_hz in cases:
@@ -91,9 +90,7 @@ def main() -> None:
                 targets.at_least(f"{name}, fixes a second", rate_hz, least_rate_hz)
                 if "--profile" in sys.argv:
                     print_profile(pico)
-                # The wide circle has a close rival there, so even a steady source's fixes are only 95% valid.
-                least_caught = 0.95**2 if name == _WIDE_CIRCLE else 0.95
-                targets.at_least(f"{name}, 2 ms bursts caught", burst_outcomes(pico, board, 2)[0], least_caught)
+                targets.at_least(f"{name}, 2 ms bursts caught", burst_outcomes(pico, board, 2)[0], 0.95)
                 shares = [f"{on_ms} ms {burst_outcomes(pico, board, on_ms)[0]:.0%}" for on_ms in (1.5, 1, 0.7, 0.5)]
                 print(f"  shorter bursts: {', '.join(shares)}")
     targets.exit()

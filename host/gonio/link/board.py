@@ -146,7 +146,13 @@ class Board:
                 average = self.status.settings.average or 1
                 lost = self._missing_before(frame)
                 self._last = fix_from_frame(
-                    frame, self.tables.model, self.status.frequency_hz, average, time.time(), lost
+                    frame,
+                    self.tables.model,
+                    self.status.frequency_hz,
+                    average,
+                    time.time(),
+                    lost,
+                    self.tables.solves_noise,
                 )
                 return self._last
         return None

@@ -67,10 +67,14 @@ def lost_between(last_seq: int, seq: int) -> int:
     return gap if gap < frames.SEQ_MASK // 2 else 0
 
 
-def fix_from_frame(frame: Frame, model: Model, tuned_hz: float, average: int, unix_time_s: float, lost: int) -> Fix:
+def fix_from_frame(
+    frame: Frame, model: Model, tuned_hz: float, average: int, unix_time_s: float, lost: int, solves_noise: bool = True
+) -> Fix:
     fields = frame.fields
     array, receiver = model.array, model.array.receiver
     cosines = np.array(fields.cosines)[:, None] / 2**COSINE_BITS
+    if not (fields.flags & frames.SIGNAL or solves_noise):
+        cosines[:] = np.nan
     stretch = array.stretch(tuned_hz / array.signal.frequency_hz - 1)
     angles = angles_of(model, cosines, stretch, receiver.error_scale(receiver.phase_noise_deg / average**0.5))
     values: dict[str, Any] = {"frequency_hz": tuned_hz} | next(angles.rows())

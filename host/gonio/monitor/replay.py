@@ -66,7 +66,12 @@ class Replay:
     def _solve(self, rows: PhaseRows) -> Iterator[dict[str, Any]]:
         tables = self.tables
         self._warn_of_coverage(coverage_warning(tables, rows.frequency_hz))
-        bearings = tables.solver("fixed" if tables.fits_board else "float").solve(rows.phases_rad, rows.frequency_hz)
+        is_unsolved = np.zeros(len(rows.phases_rad), bool)
+        if rows.signal is not None and not tables.solves_noise:
+            is_unsolved = ~rows.signal
+        phases_rad = np.where(is_unsolved[:, None], np.nan, rows.phases_rad)
+        bearings = tables.solver("fixed" if tables.fits_board else "float").solve(phases_rad, rows.frequency_hz)
+        bearings.confidence[is_unsolved] = 0
         rows.squelch(bearings, tables.array.receiver)
         for index, values in enumerate(bearings.rows()):
             tuned_hz = _given(rows.frequency_hz, index, tables.frequency_hz)

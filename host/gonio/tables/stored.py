@@ -110,6 +110,11 @@ class StoredTables:
     def fits_board(self) -> bool:
         return len(self.array.pairs) <= layout.MAX_BOARD_PAIRS
 
+    @property
+    def solves_noise(self) -> bool:
+        """Whether a fix with no signal still gets a direction. Off a grid, a board spends that time listening."""
+        return "Q" in self.fields or not self.fits_board
+
     def require_board_size(self, user: str = "a board") -> None:
         if not self.fits_board:
             raise DataError(
