@@ -2,21 +2,18 @@
 
 import importlib
 from array import array
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from gonio_core.blob import parse
+from emulators.interpreters import ROOT
 from gonio_core.layout import DETECTORS
 from sample_arrays import LINE, tables_of
-
-FIRMWARE = Path(__file__).parents[2] / "firmware"
 
 
 @pytest.fixture(autouse=True)
 def importable_firmware(monkeypatch):
-    monkeypatch.syspath_prepend(FIRMWARE)
+    monkeypatch.syspath_prepend(ROOT / "firmware")
 
 
 class Decoder:
@@ -26,7 +23,7 @@ class Decoder:
         def part(name):
             return importlib.import_module("gonio_board." + name)
 
-        fields = parse(tables_of(*LINE, detector={"kind": kind, "oversample": oversample}).to_bytes())
+        fields = tables_of(*LINE, detector={"kind": kind, "oversample": oversample}).fields
         self.kind, self.random = kind, np.random.default_rng(seed)
         self.schedule = part("schedule").Schedule(fields, kind)
         self.detector = part("detector_" + kind.split("-")[0]).Kind(fields, self.schedule)
@@ -36,11 +33,11 @@ class Decoder:
         reading = np.repeat(np.arange(len(self.schedule.readings)), self.detector.conversions)
         self.visit, self.channel = np.divmod(reading, self.schedule.readings_per_visit)
 
-    def samples(self, pairs_rad, is_on):
+    def samples(self, pairs_rad, is_on, conversion_noise_deg):
         """The curves are those of docs/hardware.md, and silence is the virtual board's."""
         seen_rad = np.where(self.schedule.reversed, -pairs_rad, pairs_rad)
         phase_rad = np.r_[seen_rad[0], seen_rad, seen_rad, seen_rad[-1]][self.visit] - self.channel * np.pi / 2
-        phase_rad = phase_rad + self.random.normal(0, self.conversion_noise_rad, len(phase_rad))
+        phase_rad = phase_rad + self.random.normal(0, np.radians(conversion_noise_deg), len(phase_rad))
         wrapped = np.angle(np.exp(1j * phase_rad)) / (np.pi / 2)
         if self.kind == "linear":
             shape = np.where(is_on, wrapped, self.random.uniform(-2, 2, len(wrapped)))
@@ -53,10 +50,9 @@ class Decoder:
 
     def fix(self, is_on, conversion_noise_deg):
         """Whether a fix of random phases has a signal, and its worst pair's error in degrees."""
-        self.conversion_noise_rad = np.radians(conversion_noise_deg)
         pairs_rad = self.random.uniform(-np.pi, np.pi, 4)
         detector, sweeps, totals = self.detector, self.sweeps, self.sweeps.totals
-        detector.samples[:] = array("H", self.samples(pairs_rad, is_on))
+        detector.samples[:] = array("H", self.samples(pairs_rad, is_on, conversion_noise_deg))
         for stage, *arguments in detector.stages:
             stage(*arguments, self.schedule.visits)
         covered = sweeps.fold(detector.visits, totals, sweeps.phases, 1)
