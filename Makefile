@@ -19,8 +19,9 @@ $(READY): pyproject.toml
 demo: $(READY)
 	$(BIN)/gonio demo
 
+# Three workers suit two cores, since some tests wait for a board or a server.
 test: $(READY)
-	$(BIN)/pytest -q -n 2 $(ARGS)
+	$(BIN)/pytest -q -n 3 --dist worksteal $(ARGS)
 
 # Needs Chromium on PATH.
 test-browser: $(READY)
@@ -48,6 +49,7 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --no-namespace-packages host/gonio/virtual/device/*.py
+	$(BIN)/lint-imports --no-cache
 
 $(STUBS): | $(READY)
 	$(BIN)/pip install --quiet --target $@ micropython-rp2-stubs==1.29.0.post1

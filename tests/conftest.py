@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from emulators.interpreters import arm_micropython, unix_micropython
 from gonio.cli.main import main
-from sample_arrays import LINE, PLANE, SOLID, tables_of
+from sample_arrays import LINE, PLANE, SOLID, design_once, tables_of
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the commands that tests start, several at a time
 settings.register_profile(
@@ -24,6 +24,13 @@ def only_this_tests_boards(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("TMPDIR", folder)
     monkeypatch.setattr(tempfile, "tempdir", folder)
     monkeypatch.setattr("serial.tools.list_ports.comports", list)
+
+
+@pytest.fixture
+def without_outlier_rates(monkeypatch):
+    """Skips the simulated rate of wrong wraps. It is most of a design's time, and does not steer the search."""
+    monkeypatch.setattr("gonio.tables.model.simulated_rate", lambda *_: 0.0)
+    monkeypatch.setattr("sample_arrays.design_once", design_once.__wrapped__)
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 
 import gonio
 from gonio.numerics import Floats
-from sample_arrays import FREQUENCY_HZ, WAVELENGTH_M, phases_of
+from sample_arrays import FREQUENCY_HZ, WAVELENGTH_M, designed, phases_of
 
 
 def circle(antennas: int, radius_wavelengths: float) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def scattered(antennas: int, sides_wavelengths: list[float], seed: int) -> dict[
 def design(array: dict[str, Any], noise_deg: float, mode: str = "simultaneous", **signal: Any) -> gonio.Design:
     receiver = {"mode": mode, "phase_noise_deg": noise_deg}
     spec = {"signal": {"frequency_hz": FREQUENCY_HZ} | signal, "receiver": receiver, "array": array}
-    return gonio.design(spec, warn=lambda _: None)
+    return designed(spec)
 
 
 def field_directions(tables: gonio.Tables, count: int, rng: np.random.Generator | None = None) -> Floats:

@@ -1,7 +1,9 @@
 """The arrays that the benchmarks and the tests share, and phases for them that come from physics alone."""
 
+import pickle
 import tomllib
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +35,23 @@ def spec_of(cells: Sequence[Any], pairs: Sequence[Any], noise_deg: float = 10, *
     return spec | {name: spec.get(name, {}) | keys for name, keys in sections.items()}
 
 
+def designed(spec: dict[str, Any]) -> gonio.Design:
+    """A design never changes, so each spec is designed only once."""
+    return design_once(pickle.dumps(spec))
+
+
+@cache
+def design_once(pickled_spec: bytes) -> gonio.Design:
+    return gonio.design(pickle.loads(pickled_spec), warn=lambda _: None)
+
+
 def tables_of(cells: Sequence[Any], pairs: Sequence[Any], noise_deg: float = 10, **sections: Any) -> gonio.Tables:
-    return gonio.design(spec_of(cells, pairs, noise_deg, **sections), warn=lambda _: None).tables
+    return designed(spec_of(cells, pairs, noise_deg, **sections)).tables
 
 
 def example_tables(name: str, **sections: Any) -> gonio.Tables:
     spec = tomllib.loads((Path(__file__).parents[1] / "examples" / f"{name}.toml").read_text())
-    return gonio.design(spec | sections, warn=lambda _: None).tables
+    return designed(spec | sections).tables
 
 
 def random_cosines(axes: int, rows: int, rng: np.random.Generator, reach: float = 0.95) -> Floats:
@@ -66,4 +78,4 @@ def phases_of(
 def hexagonal_tables() -> gonio.Tables:
     lattice_m = UNIT_M * np.array([[1, 0], [0.5, np.sqrt(0.75)]])
     spec = spec_of(*PLANE) | {"array": {"positions_m": (np.array(PLANE[0]) @ lattice_m).tolist(), "pairs": PLANE[1]}}
-    return gonio.design(spec, warn=lambda _: None).tables
+    return designed(spec).tables

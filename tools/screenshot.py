@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 
 def main() -> None:
     tables = gonio.design(ROOT / "examples" / "868mhz.toml").tables
-    with flashed(tables, Source(20, noise_deg=10)) as bench, sync_playwright() as playwright:
+    with flashed(tables, Source(20, noise_deg=10), paced=True) as bench, sync_playwright() as playwright:
         options = ["--web", "0", "--heading", "20", "--average", "5", "--station", "Virtual board, 868 MHz line"]
         with subprocess.Popen(
             [GONIO, "monitor", "--port", bench.port, *options],

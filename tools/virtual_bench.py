@@ -1,8 +1,11 @@
 """Experiments on a flashed virtual board, for the tests and the accuracy benchmark."""
 
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,19 +14,38 @@ import gonio
 from gonio.bench.calibration import KnownSource, fit_bench
 from gonio.bench.capture import capture
 from gonio.link.board import Board, Settings
-from gonio.link.flash import update_tables
+from gonio.link.flash import TABLES_NAME, raw_repl, update_tables
 from gonio.numerics import angle_between_deg, unit_vectors
 from gonio.virtual.board import VirtualBoard
+from gonio.virtual.interpreter import find_interpreter
 from gonio.virtual.scene import Faults, Source
+from sample_arrays import LINE, tables_of
+
+
+@cache
+def _image_with_firmware() -> bytes:
+    tables = tables_of(*LINE)
+    with tempfile.TemporaryDirectory() as folder:
+        with VirtualBoard(tables, flash=Path(folder, "flash"), paced=False) as bench:
+            gonio.flash(tables, bench.port)
+            with raw_repl(bench.port) as transport:
+                transport.fs_rmfile(TABLES_NAME)  # so that it has nothing to compile when it first starts
+        return Path(folder, "flash").read_bytes()
 
 
 @contextmanager
 def flashed(
-    tables: gonio.Tables, source: Source | None = None, faults: Faults | None = None, **more: Any
+    tables: gonio.Tables, source: Source | None = None, faults: Faults | None = None, paced: bool = False, **more: Any
 ) -> Iterator[VirtualBoard]:
-    with VirtualBoard(tables, source or Source(), faults or Faults(), seed=1, **more) as bench:
-        gonio.flash(tables, bench.port)
-        yield bench
+    """A running board. To save time, its firmware comes from a copy of one that was flashed before."""
+    is_copied = not more.keys() & {"flash", "interpreter"} and find_interpreter().is_micropython
+    with tempfile.TemporaryDirectory() as folder:
+        if is_copied:
+            more["flash"] = Path(folder, "flash")
+            more["flash"].write_bytes(_image_with_firmware())
+        with VirtualBoard(tables, source or Source(), faults or Faults(), paced=paced, **more) as bench:
+            (update_tables if is_copied else gonio.flash)(tables, bench.port)
+            yield bench
 
 
 def fixes_from(bench: VirtualBoard, board: Board, count: int, **source: Any) -> list[gonio.Fix]:

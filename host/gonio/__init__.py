@@ -9,12 +9,12 @@ from gonio_core import VERSION
 if TYPE_CHECKING:
     from gonio.api import Design, Tables, calibrate, design, load, locate, scan, solve
     from gonio.estimate.bearings import Bearings
+    from gonio.fix import Fix
     from gonio.iq.sources import Sources
     from gonio.lattice.combinations import AxisTables, derive_axis
-    from gonio.link.fix import Fix
     from gonio.link.flash import flash
-    from gonio.link.stream import bearings
     from gonio.position.place import Place
+    from gonio.sources.board import bearings
 
 __version__ = VERSION
 __all__ = [
@@ -45,10 +45,10 @@ __all__ = [
 _HOMES = dict.fromkeys(("Design", "Tables", "calibrate", "design", "load", "locate", "scan", "solve"), "api") | {
     "AxisTables": "lattice.combinations",
     "Bearings": "estimate.bearings",
-    "Fix": "link.fix",
+    "Fix": "fix",
     "Place": "position.place",
     "Sources": "iq.sources",
-    "bearings": "link.stream",
+    "bearings": "sources.board",
     "derive_axis": "lattice.combinations",
     "flash": "link.flash",
 }

@@ -117,15 +117,15 @@ def scan(
     warn: Warn = python_warning,
 ) -> "Sources":
     """Every source in each block of a recording: a file, a file for each channel, or (channels, samples)."""
-    from gonio.iq.faults import Faults
-    from gonio.iq.readers.opening import Facts, open_recording, require_rate
+    from gonio.iq.diagnostics import Diagnostics
     from gonio.iq.scanner import Scanner, ScanOptions
     from gonio.iq.sources import Sources
+    from gonio.readers.opening import RecordingOptions, open_recording, require_rate
 
-    opened, faults = as_tables(tables), Faults(warn, antennas)
-    scanner = Scanner(opened.estimator(None, True), ScanOptions(block_s, band_hz, sources), faults)
-    facts = Facts(sample_rate_hz, frequency_hz, antennas, channels)
-    with open_recording(_file_names(recording) or as_array(recording), opened.array, facts, faults.say) as samples:
+    opened, diagnostics = as_tables(tables), Diagnostics(warn, antennas)
+    scanner = Scanner(opened.estimator(None, True), ScanOptions(block_s, band_hz, sources), diagnostics)
+    facts = RecordingOptions(sample_rate_hz, frequency_hz, antennas, channels)
+    with open_recording(_file_names(recording) or as_array(recording), opened.array, facts, diagnostics.say) as samples:
         require_rate(samples)
         return Sources.of(opened.array, [row for block in scanner.blocks(samples) for row in block.rows])
 
@@ -146,9 +146,9 @@ def locate(
     warn: Warn = python_warning,
 ) -> "list[Place]":
     """A place for each transmitter: from a file of bearings, several, or columns by name, such as a data frame's."""
-    from gonio.position.batch import gather, locate_all
-    from gonio.position.inputs import Options
+    from gonio.files.bearings.inputs import BearingOptions
+    from gonio.locating import locate_all, read_bearings
 
-    options = Options(by, sigma_deg, None if track is None else Path(track), declination_deg)
+    options = BearingOptions(by, sigma_deg, None if track is None else Path(track), declination_deg)
     given = dict(bearings) if hasattr(bearings, "keys") else list(map(Path, _file_names(bearings)))
-    return list(locate_all(gather(given, options, warn)).places)
+    return list(locate_all(read_bearings(given, options, warn)).places)

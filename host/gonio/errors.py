@@ -22,6 +22,14 @@ class BoardError(GonioError):
     """A board that is missing, silent or refusing."""
 
 
+class LinkLost(GonioError):
+    """A board or a receiver has gone, and may come back. It is the only error that the monitor retries."""
+
+
+class BoardLost(BoardError, LinkLost):
+    """A board's port has gone or cannot be opened, or the board has stopped answering."""
+
+
 class GonioWarning(UserWarning):
     """A result stands, but with a doubt."""
 

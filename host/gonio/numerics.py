@@ -10,6 +10,7 @@ Ints = NDArray[np.integer[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Bools = NDArray[np.bool_]
 Pair = tuple[int, int]
+LatLon = tuple[float, float]
 
 TAU = 2 * np.pi
 

@@ -19,11 +19,12 @@ from gonio.estimate.solver import Solver
 from gonio.estimate.survey import Survey, fields_with, fit_positions
 from gonio.files.atomic import write_files
 from gonio.files.tables_file import read_tables_bytes
+from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.estimator import Estimator
-from gonio.iq.faults import Faults
 from gonio.iq.manifold import Manifolds
 from gonio.iq.snapshots import as_blocks, moments_of, pieces_of, solve_moments
 from gonio.numerics import Complexes, Floats, Pair, unit_vectors
+from gonio.tables.response import Response
 from gonio.tables.stored import StoredTables
 
 FileName = str | os.PathLike[str]
@@ -80,11 +81,11 @@ class Tables(StoredTables):
         self, blocks: Complexes, frequency_hz: ArrayLike | None, noise_deg: ArrayLike | str | None, sources: int | None
     ) -> Bearings:
         hertz = per_row("frequency_hz", _or(frequency_hz, self.frequency_hz), len(blocks))
-        faults = Faults(python_warning)
-        faults.say(coverage_warning(self, hertz))
+        diagnostics = Diagnostics(python_warning)
+        diagnostics.say(coverage_warning(self, hertz))
         estimator = self.estimator(noise_deg, (sources or 1) > 1)
-        bearings = solve_moments(estimator, moments_of(pieces_of(blocks), faults), hertz, sources, faults.say)
-        faults.dead(estimator.dead)
+        bearings = solve_moments(estimator, moments_of(pieces_of(blocks), diagnostics), hertz, sources, diagnostics.say)
+        diagnostics.dead(estimator.dead)
         return bearings
 
     def estimator(self, noise_deg: ArrayLike | str | None, knows_frequency: bool) -> Estimator:
@@ -111,7 +112,7 @@ class Tables(StoredTables):
     ) -> "Tables":
         """New tables, with offsets fitted to phases (as for `solve`) from known directions."""
         if np.iscomplexobj(values := as_array(phases)):
-            phases_rad = moments_of(pieces_of(as_blocks(self.array, values)), Faults(warn)).phases_rad(self.array)
+            phases_rad = moments_of(pieces_of(as_blocks(self.array, values)), Diagnostics(warn)).phases_rad(self.array)
         else:
             phases_rad = pair_phases_rad(self.array, values)
         given = {
@@ -143,7 +144,7 @@ class Tables(StoredTables):
         """What a perfect receiver would measure: radians in ±π, shaped (rows, pairs)."""
         directions = np.atleast_2d(unit_vectors(az_deg, el_deg))
         hertz = per_row("frequency_hz", _or(frequency_hz, self.frequency_hz), len(directions))
-        return np.angle(np.exp(2j * np.pi * self.array.ideal_turns(directions, hertz)))
+        return np.angle(np.exp(2j * np.pi * Response(self.array).pair_turns(directions, hertz)))
 
     def save(self, path: FileName) -> None:
         write_files({Path(path): self.to_bytes()})

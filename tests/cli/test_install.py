@@ -24,7 +24,7 @@ def from_wheel(folder):
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
     assert {name.split("/")[0] for name in names if "dist-info" not in name} == {"gonio", "gonio_core"}
-    assert "gonio/monitor/page/monitor.js" in names
+    assert "gonio/web/static/monitor.js" in names
     return f"{wheel}[sim]"
 
 

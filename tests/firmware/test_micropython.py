@@ -12,7 +12,7 @@ from benchmarks.kernel import instruction_counts
 from emulators.interpreters import run_on
 from emulators.locked_loop import AZ_DEG, run_locked_loop
 from gonio.estimate.fixed_engine import FixedEngine, phase_words
-from gonio.tables.stored import Offsets
+from gonio.tables.response import Offsets
 from gonio_core.frames import SEQ_MASK
 from gonio_core.layout import DETECTORS
 from gonio_core.overflow import find_overflow
@@ -61,14 +61,14 @@ def cases(rng):
             yield random_tables(rng)
 
 
-def test_the_kernel_matches_the_host_bit_for_bit_with_the_heap_locked(micropython):
+def test_the_kernel_matches_the_host_bit_for_bit_with_the_heap_locked(micropython, without_outlier_rates):
     rng, given, expected = np.random.default_rng(1), [], []
     for tables in cases(rng):
         engine, shape = FixedEngine(tables), (12, len(tables.pairs))
         millihz = int(rng.choice([engine.kernel.design_millihz, engine.kernel.lowest_millihz, 7 * 10**11]))
         millihz = max(millihz, engine.kernel.lowest_millihz)
         signal = phases_of(tables, random_cosines(tables.positions_m.shape[1], 12, rng), 5, rng, millihz / 1000)
-        signal += 2 * np.pi * tables.offset_turns(millihz / 1000)
+        signal += 2 * np.pi * tables.response.offset_turns(millihz / 1000)
         words = np.vstack(
             [phase_words(signal), rng.integers(65536, size=shape), rng.choice([0, 1, 32767, 32768, 65535], shape)]
         )

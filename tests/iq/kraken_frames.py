@@ -65,6 +65,7 @@ def stand_in(sessions):
                         if link.recv(1024) != (b"IQDownload" if number else b"streaming"):
                             break
                         link.sendall(data)
+                    link.shutdown(socket.SHUT_WR)
                     link.recv(1024)
 
         threading.Thread(target=serve, daemon=True).start()

@@ -2,18 +2,18 @@
 
 import json
 import re
-import time
 
 import numpy as np
 import pytest
 
-from gonio.iq.faults import Faults
+from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.recording import Chunk, Recording
 from gonio.iq.scanner import Scanner, ScanOptions
 from gonio.iq.simulated import Transmitter, simulate
-from gonio.monitor.receiver import Receiver
+from gonio.sources.iq import IqSource
 from iq_scenes import circle_of_five
 from kraken_frames import frame, stand_in
+from sessions import SteppedClock, sightings_of
 from support import columns, eventually, serving
 
 RATE_HZ, CENTRE_HZ = 100_000, 900e6
@@ -40,7 +40,8 @@ def test_a_recording_feeds_the_rows_and_the_map_formats(cli, samples, tmp_path):
     assert "--tables" in cli("monitor", "--iq", tmp_path / "r.cf32").refusal()
 
 
-def test_it_reconnects_to_a_receiver_that_goes_away(cli, samples, tmp_path):
+def test_it_reconnects_to_a_receiver_that_goes_away(cli, samples, tmp_path, monkeypatch):
+    monkeypatch.setattr("gonio.sources.scan_thread._RETRY_S", 0.01)
     frames = [frame(part, at, RATE_HZ, CENTRE_HZ, overdrive=4) for at, part in enumerate(np.hsplit(samples, 2))]
     with stand_in([frames, [frames[0][:5000]], frames]) as url:
         outcome = cli("monitor", "--iq", url, "--tables", tmp_path, "--count", 4)
@@ -52,16 +53,28 @@ def test_it_reconnects_to_a_receiver_that_goes_away(cli, samples, tmp_path):
 
 
 def test_a_host_that_falls_behind_drops_blocks_and_says_so(samples):
-    tables, said = circle_of_five(), []
-    scanner = Scanner(tables.estimator(None, True), ScanOptions(0.1), Faults(said.append))
-    endless = Recording(
-        "a receiver", lambda: (Chunk(samples[:, :10_000], at / 10, RATE_HZ, CENTRE_HZ) for at in range(10**6))
-    )
-    for fix in filter(None, Receiver(tables, scanner, endless, True, False, said.append).events()):
-        if fix.lost:
-            break
-        time.sleep(0.6)
-    assert len(said) == 1 and "drops blocks" in said[0] and fix.seq == round(10 * fix.time_s)
+    tables, said, clock = circle_of_five(), [], SteppedClock()
+
+    class SlowScanner(Scanner):
+        def blocks(self, *arguments):
+            for block in super().blocks(*arguments):
+                clock.sleep(0.42)
+                yield block
+
+    scanner = SlowScanner(tables.estimator(None, True), ScanOptions(0.1), Diagnostics(said.append))
+    chunks = [Chunk(samples[:, :10_000], at / 10, RATE_HZ, CENTRE_HZ) for at in range(13)]
+    source = IqSource(tables, scanner, Recording("a receiver", lambda: iter(chunks)), "live", said.append, clock)
+    fixes = [sighting.fix for sighting in sightings_of(source)]
+    # Each block puts it 0.32 s further behind, and each that it drops wins back 0.1 s, until it is under 1 s.
+    assert [(fix.seq, fix.lost) for fix in fixes] == [(0, 0), (1, 0), (2, 0), (3, 0), (7, 3), (11, 3)]
+    assert len(said) == 1 and "drops blocks" in said[0] and all(fix.seq == round(10 * fix.time_s) for fix in fixes)
+
+
+def test_only_a_lost_link_is_retried(cli, samples, tmp_path):
+    good = frame(samples[:, :25_000], 0, RATE_HZ, CENTRE_HZ)
+    with stand_in([[good, frame(samples[:4, :25_000], 1, RATE_HZ, CENTRE_HZ)]]) as url:
+        outcome = cli("monitor", "--iq", url, "--tables", tmp_path)
+    assert "has 4 channels" in outcome.refusal() and len(columns(outcome.out)["valid"]) == 1
 
 
 @pytest.fixture

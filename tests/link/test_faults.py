@@ -44,7 +44,7 @@ def cut_power(bench, write, monkeypatch):
 
 
 def test_while_nobody_reads_the_loop_goes_on_and_the_gap_is_counted(line):
-    with flashed(line, Source(10)) as bench, Board(bench.port) as board:
+    with flashed(line, Source(10), paced=True) as bench, Board(bench.port) as board:
         board.apply(Settings(rate_hz=0, raw=True))
         fixes, pause_s = board.take(1), 2
         while not any(fix.lost for fix in fixes):  # until every buffer on the way has filled
@@ -79,7 +79,7 @@ def test_a_blank_board_can_be_flashed_while_a_monitor_is_looking_for_it(line, mo
                 gonio.flash(line, bench.port)
                 assert moved.result(30).az_deg == pytest.approx(-40, abs=0.05)
             finally:
-                monkeypatch.setattr("gonio.link.stream.Board", None)  # ends a reader that is still looking
+                monkeypatch.setattr("gonio.sources.board.Board", None)  # ends a reader that is still looking
 
 
 def test_a_reset_under_an_open_port_shows_no_wrong_bearing(line):

@@ -10,7 +10,8 @@ import serial
 import gonio
 from gonio.link import ports
 from gonio.link.flash import pin_mismatch, raw_repl
-from gonio.monitor.terminal import dial
+from gonio.monitor.outputs.terminal import dial
+from gonio.monitor.snapshot import Needle
 from gonio.virtual.scene import Source
 from sample_arrays import LINE, spec_of, tables_of
 from virtual_bench import flashed
@@ -35,13 +36,13 @@ def test_one_late_reply_is_not_taken_for_the_next(cli, line):
     late = (
         b"self.tests = getattr(self, 'tests', 0) + 1; __import__('time').sleep(1.5 * (self.tests == 2)); kernel.run()"
     )
-    with flashed(line, Source(25, noise_deg=3)) as bench:
+    with flashed(line, Source(25, noise_deg=3), paced=True) as bench:
         patch_board_file(bench, "gonio_board/commands.py", b"kernel.run()", late)
         assert "20 vectors match" in cli("check").out
 
 
 def test_a_board_may_take_five_seconds_to_start(cli, line):
-    with flashed(line) as bench:
+    with flashed(line, paced=True) as bench:
         patch_board_file(bench, "main.py", b'run("', b'__import__("time").sleep(5.5); run("')
         assert cli("monitor", "--count", 1).status == 0
 
@@ -118,5 +119,4 @@ def test_without_a_pty_the_demo_runs_and_the_board_says_why_it_cannot(line_file)
 
 @pytest.mark.parametrize("encoding", ["cp437", "cp1252", "ascii"])
 def test_the_dial_has_a_needle_in_any_code_page(encoding):
-    state = {"heading_deg": None, "signal": "good", "bearing": {"deg": 40, "mirror_deg": None, "sigma_deg": 1}}
-    assert dial(state, encoding).plain.encode(encoding).count(b"#") > 5
+    assert dial(Needle(40, None, None, 1, 1, 1, 0), "good", False, encoding).plain.encode(encoding).count(b"#") > 5

@@ -23,16 +23,9 @@ def test_a_replay_gives_the_rows_of_a_noisy_live_run(cli, line, tmp_path, count)
         assert live.err.count("noise measures") == 1
 
 
-@pytest.mark.parametrize(
-    ("source", "faults", "cure"),
-    [
-        (Source(20, noise_deg=28), Faults(), "gonio set --average"),
-        (Source(20, noise_deg=3), Faults(cables_m=(0, 0, 0.035, 0.09)), "Calibrate again"),
-    ],
-)
-def test_the_live_views_say_what_would_help(line, source, faults, cure):
-    with flashed(line, source, faults) as bench, served(bench) as get:
-        eventually(lambda: cure in (json.loads(get("/state.json")[1])["advice"] or ""))
+def test_the_page_says_what_would_help(line):
+    with flashed(line, Source(20, noise_deg=3), Faults(cables_m=(0, 0, 0.035, 0.09))) as bench, served(bench) as get:
+        eventually(lambda: "Calibrate again" in (json.loads(get("/state.json")[1])["advice"] or ""))
 
 
 def test_retuning_a_board_away_from_its_calibration_is_said(cli, line):

@@ -18,8 +18,8 @@ import numpy as np
 import pytest
 
 from gonio.errors import BoardError
+from gonio.files.tracks import read_track
 from gonio.link.ports import find_port
-from gonio.position.track_files import read_track
 from gonio.virtual.scene import Source
 from iq_scenes import circle_of_five
 from measured import ABSENT, DATA
@@ -128,7 +128,7 @@ def talking(write, line_of):
 def test_a_serial_gps_goes_into_the_rows_and_the_recording(cli, line, tmp_path):
     master, slave = pty.openpty()
     with (
-        flashed(line, Source(25)),
+        flashed(line, Source(25), paced=True),
         talking(lambda data: os.write(master, data), lambda number: rmc(number, number / 1000)),
     ):
         live = cli("monitor", "--gps", os.ttyname(slave), "--count", 150, "--record", tmp_path / "run.csv")
@@ -151,7 +151,7 @@ def test_gpsd_gives_the_place_until_it_loses_its_fix(cli, line):
             with talking(link.sendall, report):
                 time.sleep(4)
 
-    with flashed(line, Source(25)), socket.create_server(("127.0.0.1", 0)) as server:
+    with flashed(line, Source(25), paced=True), socket.create_server(("127.0.0.1", 0)) as server:
         threading.Thread(target=gpsd, daemon=True).start()
         address = f"gpsd://127.0.0.1:{server.getsockname()[1]}"
         outcome = cli("monitor", "--gps", address, "--count", 60, "--rate", 20)

@@ -54,7 +54,7 @@ def random_case(seed):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("GONIO_BRUTE_FORCE_CASES", 80))))
-def test_the_search_agrees_with_a_naive_brute_force(seed, monkeypatch):
+def test_the_search_agrees_with_a_naive_brute_force(seed, monkeypatch, without_outlier_rates):
     monkeypatch.setattr("gonio.search.run._SCOUT_ROUNDS", 0)  # so that luck cannot hide an unsound bound
     monkeypatch.setattr("gonio.planning.searched.relaxations", lambda _: [])
     antennas, pairs, size, units, spacing, noise_deg, rate, switch, simultaneous, bias = case = random_case(seed)

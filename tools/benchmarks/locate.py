@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 import gonio
 from benchmarks.targets import Targets
 from commands import measure
-from gonio.position.batch import gather, locate_all
-from gonio.position.inputs import Options
+from gonio.files.bearings.inputs import BearingOptions
+from gonio.locating import locate_all, read_bearings
 from hunts import beacons, collars, drive, drives, ellipse_radii, error_m
 from measured import ABSENT, DATA
 
@@ -52,9 +52,9 @@ def speed(targets: Targets, folder: Path) -> None:
         times_s = []
         for _ in range(3):
             started = time.perf_counter()
-            gathering = gather([path], Options(), print)
+            reader = read_bearings([path], BearingOptions(), print)
             read = time.perf_counter()
-            locate_all(gathering)
+            locate_all(reader)
             times_s.append((read - started, time.perf_counter() - started))
         seconds.append(np.min(times_s, axis=0))
         print(f"  {count:,} bearings: read in {seconds[-1][0]:.2f} s, and located after {seconds[-1][1]:.2f} s")

@@ -18,13 +18,13 @@ from unittest import mock
 import numpy as np
 
 import gonio
+from gonio.clock import SYSTEM_CLOCK
 from gonio.numerics import Floats
 from gonio.virtual.scene import Faults, Source, describe_bench
 from gonio.virtual.usb import UsbPort
 
 BUILD = Path(__file__).resolve().parents[2] / "build" / "pico"
 _MAIN = Path(__file__).parent / "pico" / "main.mjs"
-_PATIENT_MODULES = ("gonio.link.board", "gonio.link.flash", "gonio.link.stream", "mpremote.transport_serial")
 _ANSWER_PATIENCE_S = 60
 
 
@@ -55,8 +55,8 @@ class EmulatedPico:
             cleanup.callback(relay.join)
             cleanup.callback(self._process.kill)
             clock = SimpleNamespace(monotonic=self._monotonic, time=time.time, sleep=self.sleep)
-            for module in _PATIENT_MODULES:
-                cleanup.enter_context(mock.patch(f"{module}.time", clock))
+            cleanup.enter_context(mock.patch("mpremote.transport_serial.time", clock))
+            cleanup.enter_context(mock.patch.multiple(SYSTEM_CLOCK, monotonic_s=self._monotonic, sleep=self.sleep))
             self._cleanup = cleanup.pop_all()
         self.sleep(0.3)  # until USB is up
         return self

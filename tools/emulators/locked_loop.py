@@ -8,7 +8,8 @@ import numpy as np
 
 import gonio
 from emulators.interpreters import Command, run_on
-from gonio.link.fix import Fix, fix_from_frame
+from gonio.fix import Fix
+from gonio.link.fix_frames import fix_from_frame
 from gonio.link.frames import FrameReader
 from gonio_core import frames
 

@@ -99,8 +99,8 @@ def _errors(tables: Tables, trial: DetectorCurve, sources: Sequence[KnownSource]
         hertz = source.capture.frequency_hz
         decoded = decode(tables.hardware, trial, source.capture.readings_v, hertz)
         mean_deg = np.degrees(circular_mean_rad(np.radians(decoded.phases_deg))) * _pair_signs(tables)
-        ideal = tables.array.ideal_turns(unit_vectors(source.az_deg, source.el_deg), hertz, source.range_m)
-        left_deg = mean_deg - 360 * (ideal + tables.offset_turns(hertz))
+        expected = tables.response.pair_turns(unit_vectors(source.az_deg, source.el_deg), hertz, source.range_m)
+        left_deg = mean_deg - 360 * expected
         bias_deg = np.degrees(circular_mean_rad(np.radians(left_deg))) * tables.array.receiver.cancel_bias
         errors_deg.append(wrap_deg(left_deg - bias_deg))
         disagreements.append(decoded.disagreements)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gonio.link.board import Board, LinkLost, Settings
-from gonio.link.fix import Fix
+from gonio.errors import BoardLost
+from gonio.fix import Fix
+from gonio.link.board import Board, Settings
 from gonio.numerics import Floats
 
 USUAL_FIXES = 300
@@ -42,7 +43,7 @@ def heard_fixes(board: Board, wanted: int, wait_s: float, longest_s: float) -> t
     while len(heard) < wanted:
         (fix,) = board.take(1)
         if fix.time_s < everything[-1].time_s:
-            raise LinkLost(f"the board on {board.port} restarted")
+            raise BoardLost(f"the board on {board.port} restarted")
         everything.append(fix)
         if fix.signal:
             heard.append(fix)

@@ -7,7 +7,6 @@ import numpy as np
 
 from gonio.bench.capture import LEAST_FIXES, Capture
 from gonio.bench.finding import Finding
-from gonio.estimate.residuals import residuals_rad
 from gonio.lattice.pairs import walk
 from gonio.numerics import TAU, Bools, Floats, circular_mean_rad
 from gonio.report.sections import detector_inputs
@@ -82,7 +81,7 @@ def _antenna_finding(tables: Tables, capture: Capture) -> Finding:
 
 def _cable_finding(tables: Tables, capture: Capture, direction: Floats | None) -> Finding:
     array, hertz = tables.array, capture.frequency_hz
-    measured = circular_mean_rad(capture.phases_rad) - TAU * tables.offset_turns(hertz)
+    measured = circular_mean_rad(capture.phases_rad) - TAU * tables.response.offset_turns(hertz)
     misfit_deg = _misfit_deg(tables, measured[None], hertz, direction)
     against = "the best direction" if direction is None else "the known direction"
     if direction is None and not tables.model.residuals:
@@ -111,10 +110,10 @@ def _misfit_deg(tables: Tables, calibrated_rad: Floats, hertz: float, direction:
     """The RMS residual of the row that fits best."""
     frequency_hz: Floats | float = hertz
     if direction is None:
-        found = tables.solve(calibrated_rad + TAU * tables.offset_turns(hertz), hertz)
+        found = tables.solve(calibrated_rad + TAU * tables.response.offset_turns(hertz), hertz)
         direction = found.directions
         frequency_hz = hertz if found.frequency_hz is None else found.frequency_hz
-    left = residuals_rad(tables.array, calibrated_rad, np.atleast_2d(direction), frequency_hz)
+    left = tables.response.without_offsets().residuals_rad(calibrated_rad, direction, frequency_hz, hertz)
     return float(np.degrees(np.sqrt(np.mean(left**2, axis=1).min())))
 
 
@@ -133,7 +132,8 @@ def _unswapped(tables: Tables, calibrated_rad: Floats, first: int, second: int) 
 
 def _lone_antenna(tables: Tables, calibrated_rad: Floats, hertz: float, direction: Floats) -> int | None:
     array = tables.array
-    left_deg = np.degrees(np.abs(residuals_rad(array, calibrated_rad[None], direction[None], hertz)[0]))
+    left_rad = tables.response.without_offsets().residuals_rad(calibrated_rad, direction, hertz, hertz)
+    left_deg = np.degrees(np.abs(left_rad))
     off = left_deg > max(array.receiver.phase_noise_deg, _HARMLESS_DEG)
     matching = [n for n in range(array.antennas) if np.array_equal(array.incidence[:, n] != 0, off)]
     return matching[0] if len(matching) == 1 and not off.all() else None

@@ -47,7 +47,7 @@ def _tables_finding(board: Board, expected: Tables | None) -> Finding:
 def _kernel_finding(board: Board) -> Finding:
     tables, hertz = board.tables, board.status.frequency_hz
     rng, pairs = np.random.default_rng(0), len(tables.pairs)
-    turns = tables.array.ideal_turns(tables.model.field.sample(8, rng), hertz) + tables.offset_turns(hertz)
+    turns = tables.response.pair_turns(tables.model.field.sample(8, rng), hertz)
     vectors = [*phase_words(TAU * turns), *rng.integers(TURN, size=(8, pairs))]
     vectors += list(rng.choice([0, TURN // 2 - 1, TURN // 2, TURN - 1], size=(4, pairs)))
     engine = FixedEngine(tables)

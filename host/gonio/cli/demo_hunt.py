@@ -1,26 +1,21 @@
 """gonio demo hunt: a virtual board on a simulated drive closes in on a pulsed transmitter."""
 
-import time
 from argparse import Namespace
 from contextlib import ExitStack, closing
 
 from gonio.api import design
+from gonio.cli.live_view import page_of
 from gonio.cli.messages import note, warn
+from gonio.clock import SYSTEM_CLOCK
 from gonio.errors import GonioError
+from gonio.gps.live import LiveGps
 from gonio.link.board import Settings
 from gonio.link.flash import flash
-from gonio.link.stream import Stream
-from gonio.monitor.blocks import Bursts
-from gonio.monitor.follow import follow
-from gonio.monitor.placed import Placed
-from gonio.monitor.server import serve
-from gonio.monitor.state import LiveState
+from gonio.monitor.session import MonitorOptions, Session
 from gonio.monitor.station import Station
-from gonio.monitor.web import MonitorSite
-from gonio.position.gps import LiveGps
-from gonio.position.hunt import Hunt
 from gonio.position.place import Place
 from gonio.position.surface import onwards, towards
+from gonio.sources.board import BoardSource
 from gonio.virtual.board import VirtualBoard
 from gonio.virtual.drive import Car
 from gonio.virtual.scene import Source
@@ -39,32 +34,32 @@ _LONGEST_S = 90.0
 
 
 def run(options: Namespace) -> None:
-    tables, hunt, gps = design(_SPEC, warn=warn).tables, Hunt(), LiveGps("the simulated car", warn)
+    tables, gps = design(_SPEC, warn=warn).tables, LiveGps("the simulated car", warn)
     with ExitStack() as cleanup:
         note("Flashing a virtual board for four whips on a car's roof; the fox sends 10 ms in every 150 ...")
-        bench = cleanup.enter_context(VirtualBoard(tables, Source(noise_deg=15, pulse_ms=(10, 150)), seed=1))
+        bench = cleanup.enter_context(VirtualBoard(tables, Source(noise_deg=15, pulse_ms=(10, 150))))
         flash(tables, bench.port, warn)
         car = Car(bench, _START, _FOX, _SPEED_M_S, gps.feed_nmea)
         cleanup.enter_context(car.driving())
-        source = Placed(Stream(bench.port, Settings(raw=True), warn), gps, 0.0, False, True, lambda _: None)
-        state = LiveState(source, Station("the car", has_gps=True), hunt=hunt)
-        if options.web:
-            note(f"The live page is at {cleanup.enter_context(serve(MonitorSite(state), options.web, options.tiles))}")
-        events = cleanup.enter_context(closing(follow(state, Bursts(), None)))
-
+        source = cleanup.enter_context(closing(BoardSource(bench.port, Settings(raw=True), warn)))
+        chosen = MonitorOptions(
+            Station("the car", has_gps=True), "spec", bursts=True, gps=gps, map_window_s=options.window
+        )
+        session = Session(source, chosen, warn=lambda _: None)  # of course the car has no heading at first
+        cleanup.enter_context(page_of(session, options))
         print(f"{'bearings':>8} {'to go':>8} {'towards':>8} {'95% ellipse':>16} {'true error':>11}")
-        started = printed = time.monotonic()
-        for _ in events:
-            if time.monotonic() - started > _LONGEST_S:
+        started = printed = SYSTEM_CLOCK.monotonic_s()
+        for _ in session.steps():
+            if SYSTEM_CLOCK.monotonic_s() - started > _LONGEST_S:
                 raise GonioError("the hunt has not found the fox, so this installation is faulty")
-            if time.monotonic() - printed > _LINE_S and (answers := hunt.latest()):
-                printed = time.monotonic()
+            if SYSTEM_CLOCK.monotonic_s() - printed > _LINE_S and session.hunt and (answers := session.hunt.latest()):
+                printed = SYSTEM_CLOCK.monotonic_s()
                 if _steer(car, answers[0].solution.place):
                     break
         car.speed_m_s = 0.0
         if options.web:
             note("The car has parked; Ctrl-C stops")
-            for _ in events:
+            for _ in session.steps():
                 pass
 
 

@@ -2,24 +2,22 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import closing
 from itertools import count
 
 from gonio.api import design
+from gonio.cli.live_view import page_of
 from gonio.cli.messages import note, warn
 from gonio.errors import GonioError
-from gonio.iq.faults import Faults
+from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.recording import Chunk, Recording
 from gonio.iq.scanner import Scanner, ScanOptions
 from gonio.iq.simulated import busy_band, simulate
 from gonio.iq.waterfall import Waterfall
-from gonio.monitor.blocks import Counted
-from gonio.monitor.follow import follow
-from gonio.monitor.receiver import Receiver
-from gonio.monitor.server import serve
-from gonio.monitor.state import LiveState
+from gonio.monitor.session import MonitorOptions, Session
 from gonio.monitor.station import Station
-from gonio.monitor.web import MonitorSite
 from gonio.report.waterfall_plot import require_plottable, write_waterfall
+from gonio.sources.iq import IqSource
 
 _CENTRE_HZ, _RATE_HZ, _BLOCK_S, _BLOCKS = 434e6, 2.4e6, 0.25, 4
 
@@ -39,7 +37,7 @@ def run(options: Namespace) -> None:
     def chunks(numbers: Iterator[int]) -> Iterator[Chunk]:
         return (Chunk(pieces[at % _BLOCKS], at * _BLOCK_S, _RATE_HZ, _CENTRE_HZ, follows=False) for at in numbers)
 
-    scanner = Scanner(tables.estimator(None, True), ScanOptions(_BLOCK_S), Faults(warn))
+    scanner = Scanner(tables.estimator(None, True), ScanOptions(_BLOCK_S), Diagnostics(warn))
     blocks = list(scanner.blocks(Recording("the simulation", lambda: chunks(iter(range(_BLOCKS))))))
     print(f"{'frequency':>13} {'width':>8} {'SNR':>7} {'true':>8} {'measured':>9} {'error':>7}  valid")
     errors_deg = []
@@ -65,9 +63,10 @@ def run(options: Namespace) -> None:
             waterfall.add(block)
         write_waterfall(waterfall, "14 simulated transmitters", options.plot)
     if options.web:
-        receiver = Receiver(tables, scanner, Recording("a simulated band", lambda: chunks(count())), False, True, warn)
-        state = LiveState(receiver, Station("gonio demo"))
-        with serve(MonitorSite(state, receiver), options.web) as address:
-            note(f"The live page is at {address}; Ctrl-C stops")
-            for _ in follow(state, Counted(1), None):
-                pass
+        band_on_air = Recording("a simulated band", lambda: chunks(count()))
+        with closing(IqSource(tables, scanner, band_on_air, "as recorded", warn)) as source:
+            session = Session(source, MonitorOptions(Station("gonio demo")), warn)
+            with page_of(session, options):
+                note("Ctrl-C stops")
+                for _ in session.steps():
+                    pass

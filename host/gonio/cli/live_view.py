@@ -1,26 +1,42 @@
-"""Keeps the dial on the terminal up to date."""
+"""Shows a session: as a dial on the terminal, and on a page."""
 
+import math
 import sys
-import time
+from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import contextmanager
 
-from gonio.monitor.state import LiveState
-from gonio.monitor.station import Sighting
+from gonio.cli.messages import note
+from gonio.clock import SYSTEM_CLOCK
+from gonio.monitor.session import Session
 
 _REDRAW_S = 0.1
 
 
-def show(state: LiveState, events: Iterator[Sighting | None], count: int | None) -> None:
+def show_dial(session: Session) -> None:
+    """Runs the session to its end."""
     from rich.live import Live
 
-    from gonio.monitor.terminal import live_view
+    from gonio.monitor.outputs.terminal import live_view
 
-    shown, drawn_at, encoding = 0, 0.0, sys.stdout.encoding
-    with Live(live_view(state.snapshot(), encoding), auto_refresh=False) as live:
-        for sighting in events:
-            shown += sighting is not None
-            if shown == count or time.monotonic() - drawn_at > _REDRAW_S:
-                live.update(live_view(state.snapshot(), encoding), refresh=True)
-                drawn_at = time.monotonic()
-            if shown == count:
-                return
+    drawn_at_s, encoding = -math.inf, sys.stdout.encoding  # while it is live, rich's stand-in for stdout has none
+    with Live(live_view(session.snapshot(), encoding), auto_refresh=False) as live:
+        for _ in session.steps():
+            if SYSTEM_CLOCK.monotonic_s() - drawn_at_s > _REDRAW_S:
+                live.update(live_view(session.snapshot(), encoding), refresh=True)
+                drawn_at_s = SYSTEM_CLOCK.monotonic_s()
+        live.update(live_view(session.snapshot(), encoding))
+
+
+@contextmanager
+def page_of(session: Session, options: Namespace) -> Iterator[None]:
+    """Serves the session's page, if `--web` asks for it."""
+    if not options.web:
+        yield
+        return
+    from gonio.web.routes import monitor_routes
+    from gonio.web.server import serve
+
+    with serve(monitor_routes(session), options.web, options.tiles) as address:
+        note(f"The live page is at {address}")
+        yield

@@ -186,7 +186,7 @@ def _board(parser: ArgumentParser) -> None:
     add("--interactive", action="store_true", help="move the source by lines typed in: AZ [EL] [FREQUENCY], or off")
     add("--flash", type=Path, metavar="FILE", help="keep the flash here between runs")
     add("--link", type=Path, metavar="PATH", help="make this a symbolic link to the port")
-    add("--seed", type=whole(0, 2**31), metavar="N", help="for the noise")
+    add("--seed", type=whole(0, 2**31), metavar="N", help="for the noise (default: 0)")
     _faults(parser)
 
 

@@ -6,22 +6,24 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from gonio.iq.faults import Faults
-from gonio.iq.readers.opening import Facts, open_recording
+from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.recording import Chunk, Recording
 from gonio.iq.scanner import Scanner, ScanOptions
+from gonio.readers.opening import RecordingOptions, open_recording
 from gonio.solvable import Tables
 
 
-def scanner_for(tables: Tables, options: Namespace, faults: Faults, usual_block_s: float = 1.0) -> Scanner:
+def scanner_for(tables: Tables, options: Namespace, diagnostics: Diagnostics, usual_block_s: float = 1.0) -> Scanner:
     chosen = ScanOptions(options.block or usual_block_s, options.band, getattr(options, "sources", None))
-    return Scanner(tables.estimator(getattr(options, "noise", None), True), chosen, faults)
+    return Scanner(tables.estimator(getattr(options, "noise", None), True), chosen, diagnostics)
 
 
 @contextmanager
-def opened(names: Sequence[str], tables: Tables, options: Namespace, faults: Faults) -> Iterator[Recording]:
-    facts = Facts(options.sample_rate, options.frequency, options.antennas, options.channels, options.raw_format)
-    with open_recording(names, tables.array, facts, faults.say) as recording:
+def opened(names: Sequence[str], tables: Tables, options: Namespace, diagnostics: Diagnostics) -> Iterator[Recording]:
+    facts = RecordingOptions(
+        options.sample_rate, options.frequency, options.antennas, options.channels, options.raw_format
+    )
+    with open_recording(names, tables.array, facts, diagnostics.say) as recording:
         yield recording
 
 

@@ -9,7 +9,8 @@ from gonio.estimate.conventions import other_readings
 from gonio.estimate.delays import fit_delays
 from gonio.estimate.known import Known
 from gonio.numerics import TAU, Floats, circular_mean_rad, wrap_rad, wrap_turns
-from gonio.tables.stored import Offsets, StoredTables
+from gonio.tables.response import Offsets
+from gonio.tables.stored import StoredTables
 from gonio.units import format_hertz
 
 _HOPELESS_DEG = 70  # uniformly random residuals are 104° RMS

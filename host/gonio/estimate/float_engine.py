@@ -12,7 +12,7 @@ from gonio.estimate.step_pass import StepPass
 from gonio.lattice.closest import MAX_COMPLETE_RANK
 from gonio.numerics import TAU, Bools, Floats, Ints
 from gonio.tables.model import Model
-from gonio.tables.stored import Offsets
+from gonio.tables.response import Offsets
 from gonio.tables.wraps import LEAST_CONFIDENCE
 
 _SEARCHED_VALUES = 4_000_000  # the most that a block's branches may hold

@@ -7,6 +7,7 @@ import numpy as np
 from gonio.errors import DataError
 from gonio.numerics import TAU, Bools, Floats, Ints, unit_vectors
 from gonio.tables.array import Array
+from gonio.tables.response import Response
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Known:
 
     def errors_rad(self, array: Array) -> Floats:
         """What the front end added to each pair, not yet wrapped."""
-        return self.phases_rad - TAU * array.ideal_turns(self.directions, self.frequency_hz, self.range_m)
+        return self.phases_rad - TAU * Response(array).pair_turns(self.directions, self.frequency_hz, self.range_m)
 
     def usable(self, array: Array) -> "Known":
         """Without the rows that hold NaN."""

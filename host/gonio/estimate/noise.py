@@ -92,7 +92,7 @@ class NoiseMeter:
         hertz = np.broadcast_to(design_hz if frequency_hz is None else frequency_hz, len(phases_rad))
         is_tunable = (hertz > design_hz / 1e6) & (hertz <= tables.model.highest_hz)
         known = np.flatnonzero(np.isfinite(phases_rad).all(axis=1) & is_tunable)
-        calibrated = phases_rad[known] / TAU - tables.offset_turns(hertz[known])
+        calibrated = phases_rad[known] / TAU - tables.response.offset_turns(hertz[known])
         turns = np.asarray(calibrated @ tables.model.wraps.combinations.T, float)
         return known, self._evidence_of(turns, tables.array.stretch(hertz[known] / design_hz - 1))
 

@@ -16,7 +16,7 @@ from gonio.numerics import TAU, Floats, frozen
 from gonio.tables.array import Array
 from gonio.tables.model import Model
 from gonio.tables.quantise import quantise
-from gonio.tables.stored import StoredTables
+from gonio.tables.stored import CALIBRATION_RECORDS, StoredTables
 
 _ROUNDS = 6
 _WORST_WAVELENGTHS = 1 / 20
@@ -58,7 +58,7 @@ def fit_positions(tables: StoredTables, known: Known) -> Survey:
 def fields_with(tables: StoredTables, positions_m: Floats) -> dict[str, tuple[float, ...]]:
     """The same tables for antennas that stand elsewhere, and so on no grid."""
     model = Model(replace(tables.array, positions_m=frozen(positions_m), grid=None))
-    kept = {name: tables.fields[name] for name in ("offsets", "offset_slopes", "calibrated_millihz")}
+    kept = {name: tables.fields[name] for name in CALIBRATION_RECORDS}
     return quantise(model, tables.hardware if tables.fits_board else None) | kept
 
 

@@ -17,12 +17,9 @@ from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quant
 from gonio.files.recording import FACTS, POSE, is_recording
 from gonio.files.table import Table
 from gonio.files.text import Lines, open_binary
-from gonio.iq.faults import Faults
-from gonio.iq.readers.npy import npy_moments
 from gonio.numerics import TAU, Bools, Floats
 from gonio.tables.array import MAX_PAIRS, Array, Receiver
 
-MAX_HELD_ROWS = 1_000_000
 _WANTED = "phase_N_deg or pair_I_J_deg columns"
 _NPY_ROWS = 32_768
 _SAMPLE_HEADER = re.compile(rb"(?i)\W*(?:i|re|real)_?(\d+)\W+(?:q|im|imag)_?\1\b")
@@ -66,7 +63,7 @@ class PhaseRows:
             allow_for_averaging(bearings, receiver, np.fmax(self.board_average, 1))
 
 
-def stream_phases(
+def stream_phase_file(
     path: Path,
     array: Array,
     warn: Warn,
@@ -95,21 +92,6 @@ def stream_phases(
             yield block
     if not rows:
         raise DataError(f"{path} has no rows of phases")
-
-
-def read_phases(
-    path: Path, array: Array, warn: Warn, antennas: Sequence[int] | None = None, known: bool = False
-) -> PhaseRows:
-    """The whole file at once."""
-    blocks, rows = [], 0
-    for block in stream_phases(path, array, warn, antennas, known):
-        blocks.append(vars(block))
-        rows += len(block.phases_rad)
-        if rows > MAX_HELD_ROWS:
-            raise DataError(f"{path} has more than the {MAX_HELD_ROWS:,} rows that this command can hold")
-    present = [name for name, values in blocks[0].items() if values is not None]
-    joined: dict[str, Any] = {name: np.concatenate([block[name] for block in blocks]) for name in present}
-    return PhaseRows(**joined)
 
 
 def _from_table(
@@ -167,13 +149,9 @@ def _largest(values: Floats) -> float:
 
 
 def _from_npy(path: Path, array: Array, antennas: Sequence[int] | None, warn: Warn) -> Iterator[PhaseRows]:
-    """Real: radians, (rows, pairs). Complex: I/Q, of which each block's strongest eigenvector gives a row."""
-    shape, is_iq = (mapped := map_npy(path)).shape, np.iscomplexobj(mapped)
+    """The file holds radians, shaped (rows, pairs)."""
+    shape = map_npy(path).shape
     try:
-        if is_iq:
-            for moments in npy_moments(path, array, antennas, Faults(warn, antennas)):
-                yield PhaseRows(moments.phases_rad(array))
-            return
         if antennas is not None:
             raise DataError("--antennas chooses among the channels of I/Q, and these are phases")
         for start in range(0, max(shape[0], 1) if len(shape) == 2 else 1, _NPY_ROWS):

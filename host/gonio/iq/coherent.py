@@ -6,9 +6,9 @@ that leaves the least of it is the likeliest (Ziskind and Wax, IEEE Trans. ASSP 
 
 import numpy as np
 
-from gonio.iq.eigen import pair_noise_deg
+from gonio.iq.eigen import NOISE_LIMITS_DEG, pair_noise_deg
 from gonio.iq.manifold import Manifold
-from gonio.iq.subspace import Parted
+from gonio.iq.subspace import Resolved
 from gonio.lattice.probability import chi_squared_limit
 from gonio.numerics import Bools, Complexes, Floats
 from gonio.tables.wraps import GATE_TAIL, LEAST_CONFIDENCE
@@ -29,8 +29,8 @@ def may_interfere(covariances: Complexes, samples: Floats) -> Bools:
     return np.asarray(has_like_noise & is_strong & (np.log(np.abs(vectors[..., -1]) + 1e-9).std(axis=1) > _UNEVEN))
 
 
-def part_coherent(manifold: Manifold, covariance: Complexes, samples: float, hertz: float) -> Parted | None:
-    """None unless two sources fit as well as the noise allows, and no other two do."""
+def resolve_coherent(manifold: Manifold, covariance: Complexes, samples: float, hertz: float) -> Resolved | None:
+    """Returns two sources, or None unless they fit as well as the noise allows, and no other two do."""
     values, vectors = np.linalg.eigh(covariance / np.diag(covariance).real.mean())
     antennas, freedom, wave = len(values), manifold.model.field.freedom, vectors[:, -1]
     spare = 2 * (antennas - 2 - freedom)
@@ -47,12 +47,14 @@ def part_coherent(manifold: Manifold, covariance: Complexes, samples: float, her
     confidence = 1 / (1 + np.exp(-per_left * np.array(rivals) / 2).sum())
     error_deg = max(data_deg, float(np.degrees(np.sqrt(2 * antennas * left / spare))))
     sigmas = spreads * np.radians(error_deg) / np.sqrt(2 * antennas)
-    if left * per_left > chi_squared_limit(GATE_TAIL, spare) or sigmas.max() > _WORST_SIGMA_BEAMS * manifold.beam:
+    fits_noise = left * per_left <= chi_squared_limit(GATE_TAIL, spare)
+    is_sharp = sigmas.max() <= _WORST_SIGMA_BEAMS * manifold.beam
+    if not (fits_noise and is_sharp):
         return None
-    lone_sigma = np.sqrt(np.trace(manifold.model.cosine_covariance) * freedom / manifold.array.axes)
-    noise_deg = (manifold.array.receiver.error_deg * sigmas / lone_sigma).clip(0.001, 104)
+    single_sigma = np.sqrt(np.trace(manifold.model.cosine_covariance) * freedom / manifold.array.axes)
+    noise_deg = (manifold.array.receiver.error_deg * sigmas / single_sigma).clip(*NOISE_LIMITS_DEG)
     shares = np.square(np.abs(amplitudes)) * values[-1] / antennas
-    return Parted(cosines, noise_deg, np.full(2, confidence), np.full(2, confidence >= LEAST_CONFIDENCE), shares)
+    return Resolved(cosines, noise_deg, np.full(2, confidence), np.full(2, confidence >= LEAST_CONFIDENCE), shares)
 
 
 def _apart(first: Floats, second: Floats) -> float:
@@ -62,7 +64,7 @@ def _apart(first: Floats, second: Floats) -> float:
 def _starts(manifold: Manifold, wave: Complexes, hertz: float) -> list[Floats]:
     """The best separate pairs of the grid."""
     grid = manifold.grid[:: -(-len(manifold.grid) // _MOST_POINTS)]
-    steering = manifold.steering(grid, hertz).astype(np.complex64)
+    steering = manifold.response.steering(grid, hertz).astype(np.complex64)
     beams, overlaps = steering.conj() @ wave.astype(np.complex64), steering.conj() @ steering.T
     room = 1 - np.square(np.abs(overlaps))
     held = np.square(np.abs(beams))[:, None] + np.square(np.abs(beams - overlaps.conj() * beams[:, None])) / np.maximum(
@@ -80,15 +82,12 @@ def _refined(
     manifold: Manifold, wave: Complexes, cosines: Floats, hertz: float
 ) -> tuple[float, Floats, Complexes, Floats]:
     """By Gauss and Newton: the share left over, the directions, amplitudes, and errors per unit of noise."""
-    per_metre = 2 * np.pi * hertz / manifold.array.signal.wave_speed_m_s
     for _ in range(_ROUNDS):
-        steering = manifold.steering(cosines, hertz).T
+        steering = manifold.response.steering(cosines, hertz).T
         unmixing = np.linalg.pinv(steering, rtol=1e-4)
         amplitudes = unmixing @ wave
         left = wave - steering @ amplitudes
-        slopes = np.vstack(
-            [per_metre * size * manifold.slopes(at, hertz) for size, at in zip(amplitudes, cosines, strict=True)]
-        ).T
+        slopes = np.vstack([size * manifold.slopes(at, hertz) for size, at in zip(amplitudes, cosines, strict=True)]).T
         slopes -= steering @ (unmixing @ slopes)
         covariance = np.linalg.inv((slopes.conj().T @ slopes).real + 1e-9 * np.eye(slopes.shape[1]))
         steps = (covariance @ (slopes.conj().T @ left).real).reshape(2, -1).clip(-manifold.beam / 4, manifold.beam / 4)

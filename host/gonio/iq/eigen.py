@@ -8,8 +8,10 @@ from functools import cache
 
 import numpy as np
 
+from gonio.estimate.noise import NOISE_RANGE_DEG, RANDOM_DEG
 from gonio.numerics import Bools, Complexes, Floats, Ints
 
+NOISE_LIMITS_DEG = (NOISE_RANGE_DEG[0], RANDOM_DEG)
 FAINTEST = 2e-4
 """An eigenvalue under this share of the largest is the receiver's own imperfection."""
 
@@ -73,4 +75,4 @@ def pair_noise_deg(snr: Floats | float, crowding: Floats | float, samples: Float
     c is 1/N for a lone source (Stoica and Nehorai, IEEE Trans. ASSP 37, 1989).
     """
     snr = np.maximum(snr, 1e-9)
-    return np.asarray(np.degrees(np.sqrt((1 + crowding / snr) / (samples * snr))).clip(0.001, 104))
+    return np.asarray(np.degrees(np.sqrt((1 + crowding / snr) / (samples * snr))).clip(*NOISE_LIMITS_DEG))

@@ -6,11 +6,12 @@ import numpy as np
 
 from gonio.errors import DataError
 from gonio.estimate.bearings import Bearings
-from gonio.iq.coherent import may_interfere, part_coherent
+from gonio.estimate.noise import RANDOM_DEG
+from gonio.iq.coherent import may_interfere, resolve_coherent
 from gonio.iq.eigen import coherence, count_sources, has_signal, pair_noise_deg
 from gonio.iq.health import dead_channels
-from gonio.iq.manifold import Manifold, Manifolds, antenna_offsets, is_plain
-from gonio.iq.subspace import Parted, part_sources
+from gonio.iq.manifold import Manifold, Manifolds, links_all_antennas
+from gonio.iq.subspace import Resolved, resolve_sources
 from gonio.numerics import TAU, Bools, Complexes, Floats, Ints
 from gonio.tables.wraps import LEAST_CONFIDENCE
 
@@ -65,6 +66,7 @@ class Estimator:
         self.manifold = manifolds.of(range(self.tables.array.antennas), knows_frequency)
 
     def require_room_for(self, sources: int | None) -> None:
+        """Raises DataError if one cell cannot be resolved into that many."""
         antennas = self.tables.array.antennas
         if sources is not None and not 1 <= sources < antennas:
             raise DataError(f"{antennas} antennas can part from 1 to {antennas - 1} sources in one cell, not {sources}")
@@ -74,18 +76,10 @@ class Estimator:
                 "cancels a bias, or has pairs that do not join all its antennas"
             )
 
-    def calibrated(self, cells: Covariances) -> Complexes:
-        phasors = antenna_offsets(self.tables, cells.frequency_hz)
-        return np.asarray(cells.matrices * phasors.conj()[:, :, None] * phasors[:, None, :])
-
-    def raw_steering(self, directions: Floats, hertz: float) -> Complexes:
-        """(directions, antennas), as the receiver gives them."""
-        steering = self.manifold.steering(directions[:, : self.tables.array.axes], hertz)
-        return np.asarray(steering * antenna_offsets(self.tables, np.array([hertz])))
-
     def estimate(self, cells: Covariances, sources: int | None = None) -> Estimates:
-        """Of finite matrices. With `sources`, each cell is taken to hold that many."""
-        calibrated = self.calibrated(cells)
+        """Returns the sources in each cell, whose matrix must be finite. With `sources`, each holds that many."""
+        phasors = self.tables.response.channel_phasors(cells.frequency_hz)
+        calibrated = cells.matrices * phasors.conj()[:, :, None] * phasors[:, None, :]
         is_dead = dead_channels(coherence(calibrated), cells.samples)
         is_dead &= ~is_dead.all(axis=1, keepdims=True)
         patterns, groups = np.unique(is_dead, axis=0, return_inverse=True)
@@ -93,7 +87,7 @@ class Estimator:
         for group, pattern in enumerate(patterns):
             members = np.flatnonzero(groups.ravel() == group)
             self.dead.update(np.flatnonzero(pattern).tolist())
-            manifold = self.without(pattern, sources or 1)
+            manifold = self.manifold_of_live_antennas(pattern, sources or 1)
             live = (manifold or self.manifold).antennas
             chosen = replace(cells[members], matrices=calibrated[members][:, live][:, :, live])
             found = self._estimate(manifold or self.manifold, chosen, sources)
@@ -101,75 +95,76 @@ class Estimator:
             parts.append(replace(found, cells=members[found.cells]))
         return Estimates.joined(parts)
 
-    def without(self, is_dead: Bools, sources: int) -> Manifold | None:
-        """None if the rest cannot give a bearing, and check it too."""
+    def manifold_of_live_antennas(self, is_dead: Bools, sources: int) -> Manifold | None:
+        """Returns the live antennas' manifold, or None if they cannot both give a bearing and check it."""
         if not is_dead.any():
             return self.manifold
         array = self.tables.array
         left_m = array.positions_m[~is_dead, : array.axes]
         spans = np.linalg.matrix_rank(left_m - left_m[0], tol=array.signal.wavelength_m / 50) == array.axes
         is_enough = len(left_m) > max(self.manifold.model.field.freedom + 1, sources)
-        is_usable = spans and is_enough and is_plain(self.tables)
+        is_usable = spans and is_enough and links_all_antennas(self.tables)
         return self._manifolds.of(np.flatnonzero(~is_dead).tolist(), self._knows_frequency) if is_usable else None
 
     def _estimate(self, manifold: Manifold, cells: Covariances, sources: int | None) -> Estimates:
         values, vectors = (part[..., ::-1] for part in np.linalg.eigh(coherence(cells.matrices)))
         is_heard = has_signal(values[:, 0], len(manifold.antennas), cells.samples)
-        # Noise may be equal in the channels as they come, or once they are levelled. The other way shows too many.
+        # The sources are counted on the raw channels and on the levelled ones, and the smaller count is kept.
+        # Unequal noise makes either one count too many.
         as_given = np.linalg.eigvalsh(cells.matrices)[:, ::-1]
         counts = np.minimum(count_sources(values, cells.samples), count_sources(as_given, cells.samples))
         counts[~is_heard] = 1
-        lone = self._lone(manifold, values, vectors[..., 0], cells)
-        lone.bearings.valid &= is_heard
-        lone.bearings.confidence *= is_heard
+        single = self._single(manifold, values, vectors[..., 0], cells)
+        single.bearings.valid &= is_heard
+        single.bearings.confidence *= is_heard
         # Several sources are parted at the frequency that is given, even by an array that could measure it.
-        told = self._manifolds.of(manifold.antennas, knows_frequency=True)
-        parts, is_lone = [], np.ones(len(values), bool)
+        at_frequency = self._manifolds.of(manifold.antennas, knows_frequency=True)
+        parts, is_single = [], np.ones(len(values), bool)
         is_suspect = is_heard & (counts == 1) & (sources != 1) & may_interfere(cells.matrices, cells.samples)
         for cell in np.flatnonzero((counts > 1) | ((sources or 1) > 1) | is_suspect).tolist():
-            parted = self._several(told, values[cell], cells[cell : cell + 1], counts[cell], sources)
-            if parted is None and counts[cell] == 1:
+            resolved = self._several(at_frequency, values[cell], cells[cell : cell + 1], counts[cell], sources)
+            if resolved is None and counts[cell] == 1:
                 continue
-            if parted is None:
-                lone.bearings.valid[cell] &= values[cell, 1] < _NEGLIGIBLE * values[cell, 0]
+            if resolved is None:
+                single.bearings.valid[cell] &= values[cell, 1] < _NEGLIGIBLE * values[cell, 0]
                 continue
-            is_lone[cell], count = False, len(parted.cosines)
-            noise_deg = parted.noise_deg if self._noise_deg is None else np.full(count, self._noise_deg)
-            bearings = told.bearings(parted.cosines, np.full(count, cells.frequency_hz[cell]), noise_deg)
-            bearings.confidence[:], bearings.valid[:] = parted.confidence, parted.valid & is_heard[cell]
-            parts.append(Estimates(np.full(count, cell), bearings, parted.shares, np.full(count, is_heard[cell])))
-        return Estimates.joined([replace(lone, is_heard=is_heard)[is_lone], *parts])
+            is_single[cell], count = False, len(resolved.cosines)
+            noise_deg = resolved.noise_deg if self._noise_deg is None else np.full(count, self._noise_deg)
+            bearings = at_frequency.bearings(resolved.cosines, np.full(count, cells.frequency_hz[cell]), noise_deg)
+            bearings.confidence[:], bearings.valid[:] = resolved.confidence, resolved.valid & is_heard[cell]
+            parts.append(Estimates(np.full(count, cell), bearings, resolved.shares, np.full(count, is_heard[cell])))
+        return Estimates.joined([replace(single, is_heard=is_heard)[is_single], *parts])
 
     def _several(
         self, manifold: Manifold, values: Floats, cell: Covariances, seen: int, given: int | None
-    ) -> Parted | None:
-        """The most sources that all fit, leaving out only negligible eigenvalues. None for the lone source."""
+    ) -> Resolved | None:
+        """The most sources that all fit, leaving out only negligible eigenvalues. Returns None for a single source."""
         if not manifold.can_search:
             return None
 
-        def part(count: int) -> Parted:
-            return part_sources(manifold, cell.matrices[0], count, cell.samples[0], cell.frequency_hz[0])
+        def resolve(count: int) -> Resolved:
+            return resolve_sources(manifold, cell.matrices[0], count, cell.samples[0], cell.frequency_hz[0])
 
         in_step = None
         if seen == 1 and given in (None, 2):
-            in_step = part_coherent(manifold, cell.matrices[0], cell.samples[0], cell.frequency_hz[0])
+            in_step = resolve_coherent(manifold, cell.matrices[0], cell.samples[0], cell.frequency_hz[0])
         if in_step or (seen == 1 and not given):
             return in_step
         if given and given > 1:
-            return part(given)
+            return resolve(given)
         best = None
         for count in range(seen, 0, -1):
             if count < seen and values[count] > _NEGLIGIBLE * values[count - 1]:
                 continue
             if count == 1:
                 return None
-            parted = part(count)
-            if parted.valid.all():
-                return parted
-            best = parted if best is None or parted.valid.sum() > best.valid.sum() else best
+            resolved = resolve(count)
+            if resolved.valid.all():
+                return resolved
+            best = resolved if best is None or resolved.valid.sum() > best.valid.sum() else best
         return best
 
-    def _lone(self, manifold: Manifold, values: Floats, strongest: Complexes, cells: Covariances) -> Estimates:
+    def _single(self, manifold: Manifold, values: Floats, strongest: Complexes, cells: Covariances) -> Estimates:
         """Each cell's strongest eigenvector, taken as one source."""
         array, antennas, hertz = manifold.array, len(manifold.antennas), cells.frequency_hz
         noise = np.maximum(values[:, 1:].mean(axis=1), 1e-12)
@@ -184,9 +179,9 @@ class Estimator:
         choice = manifold.unwrap(np.angle(strongest) @ array.incidence.T / TAU, hertz, judged_deg)
         cosines, confidence, gate = choice.cosines.T.copy(), choice.confidence.copy(), manifold.model.wraps.gate
         fits = choice.misfit <= gate
-        if manifold.can_search and (is_rough := data_deg > _SMALL_ERROR_DEG).any():
-            for frequency_hz in np.unique(hertz[is_rough]).tolist():
-                rows = np.flatnonzero(is_rough & (hertz == frequency_hz))
+        if manifold.can_search and (is_noisy := data_deg > _SMALL_ERROR_DEG).any():
+            for frequency_hz in np.unique(hertz[is_noisy]).tolist():
+                rows = np.flatnonzero(is_noisy & (hertz == frequency_hz))
                 found, chances = _likeliest(manifold, strongest[rows], frequency_hz, judged_deg[rows])
                 is_same = np.linalg.norm(found - cosines[rows], axis=1) < manifold.beam / 2
                 cosines[rows], confidence[rows] = found, np.where(is_same, np.minimum(confidence[rows], chances), 0.5)
@@ -194,7 +189,7 @@ class Estimator:
         spare = max(manifold.model.residuals, 1)
         seen_deg = np.sqrt(np.maximum(choice.misfit / spare * (judged_deg**2 + array.receiver.echo_deg**2), 0))
         is_worse = seen_deg**2 > gate / spare * (data_deg**2 + array.receiver.echo_deg**2)
-        shown_deg = np.where(is_worse & (self._noise_deg is None), np.minimum(seen_deg, 104), data_deg)
+        shown_deg = np.where(is_worse & (self._noise_deg is None), np.minimum(seen_deg, RANDOM_DEG), data_deg)
         bearings = manifold.bearings(cosines, hertz, shown_deg)
         bearings.confidence[:] = confidence
         bearings.valid[:] = fits & (confidence >= LEAST_CONFIDENCE) & (hertz <= manifold.model.highest_hz)

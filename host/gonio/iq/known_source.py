@@ -6,12 +6,12 @@ import numpy as np
 
 from gonio.errors import DataError
 from gonio.iq.cells import Occupancy
+from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.eigen import coherence
 from gonio.iq.estimator import Covariances
-from gonio.iq.faults import Faults
 from gonio.iq.health import dead_channels
 from gonio.iq.recording import Recording
-from gonio.iq.scanner import Scanner, is_sound
+from gonio.iq.scanner import Scanner
 from gonio.iq.snapshots import Moments, moments_of
 from gonio.numerics import Floats
 from gonio.tables.array import Array
@@ -22,9 +22,11 @@ _SOUND_RANGE = 1e-2
 _SOUND_LOBE_BINS = 3
 
 
-def known_phases(scanner: Scanner, recording: Recording, array: Array, faults: Faults) -> tuple[Floats, Floats]:
+def known_phases(
+    scanner: Scanner, recording: Recording, array: Array, diagnostics: Diagnostics
+) -> tuple[Floats, Floats]:
     """(rows, pairs), and each row's frequency: of the strongest signal in each block."""
-    found = list(_cells(scanner, recording, array) if recording.has_rate else _whole(recording, faults))
+    found = list(_cells(scanner, recording, array) if recording.has_rate else _whole(recording, diagnostics))
     if not found:
         raise DataError(f"{recording.name} holds no signal that its channels share")
     cells = Covariances(*[np.concatenate([vars(part)[name] for part in found]) for name in vars(found[0])])
@@ -43,10 +45,10 @@ def known_phases(scanner: Scanner, recording: Recording, array: Array, faults: F
     return phases_rad[is_pure], cells.frequency_hz[is_pure]
 
 
-def _whole(recording: Recording, faults: Faults) -> Iterator[Covariances]:
+def _whole(recording: Recording, diagnostics: Diagnostics) -> Iterator[Covariances]:
     chunks = recording.chunks()
     if first := next(chunks, None):
-        moments = moments_of((chunk.samples[None] for part in ([first], chunks) for chunk in part), faults)
+        moments = moments_of((chunk.samples[None] for part in ([first], chunks) for chunk in part), diagnostics)
         if np.isfinite(moments.covariances).all() and not moments.is_constant.any():
             yield Covariances(moments.covariances, moments.samples, np.array([first.centre_hz]))
 
@@ -61,7 +63,7 @@ def _cells(scanner: Scanner, recording: Recording, array: Array) -> Iterator[Cov
         powers = occupancy.powers.sum(axis=1) * occupancy.is_occupied
         if not powers.any():
             continue
-        if is_sound(array.signal):  # so wide a band needs a row for each of its peaks
+        if array.signal.is_sound:  # so wide a band needs a row for each of its peaks
             is_peak = (
                 (powers >= np.roll(powers, 1))
                 & (powers >= np.roll(powers, -1))
@@ -76,6 +78,6 @@ def _cells(scanner: Scanner, recording: Recording, array: Array) -> Iterator[Cov
     # While a keyed source is off, the strongest signal is some other transmitter.
     most_power, _, loudest = max(strongest, key=lambda entry: entry[0])
     for power, width_hz, summed in strongest:
-        is_same = is_sound(array.signal) or abs(summed.frequency_hz[0] - loudest.frequency_hz[0]) < width_hz
+        is_same = array.signal.is_sound or abs(summed.frequency_hz[0] - loudest.frequency_hz[0]) < width_hz
         if power > most_power * _SOUND_RANGE and is_same:
             yield summed

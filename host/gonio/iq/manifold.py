@@ -1,4 +1,4 @@
-"""An array as a coherent receiver sees it: each antenna's phase against direction, and a search over the field."""
+"""The search over an array's field of view, for a receiver with a channel for each antenna."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -13,6 +13,7 @@ from gonio.estimate.bearings import Bearings
 from gonio.lattice.pairs import walk
 from gonio.numerics import TAU, Complexes, Floats, frozen, wrap_turns
 from gonio.tables.model import Model
+from gonio.tables.response import Response
 from gonio.tables.stored import StoredTables
 from gonio.tables.wraps import Choice
 from gonio.tables.zone import Zone
@@ -35,31 +36,31 @@ class Manifold:
     def __init__(self, tables: StoredTables, antennas: tuple[int, ...], knows_frequency: bool) -> None:
         array = tables.array
         self.antennas = list(antennas)
-        self.is_plain = is_plain(tables)
-        if self.is_plain:
+        self.links_all_antennas = links_all_antennas(tables)
+        if self.links_all_antennas:
             pairs = tuple((0, second) for second in range(1, len(antennas)))
             array = replace(array, positions_m=frozen(array.positions_m[self.antennas]), pairs=pairs)
         signal = replace(array.signal, frequency_known=array.signal.frequency_known or knows_frequency)
         self.array = replace(array, signal=signal, receiver=replace(array.receiver, simultaneous=True), grid=None)
         self.model = Model(self.array)
-        self._centred_m = self.array.positions_m - self.array.positions_m.mean(axis=0)
-        self._grid_steering = lru_cache(2)(lambda hertz: self.steering(self.grid, hertz).astype(np.complex64))
+        self.response = Response(self.array)  # the data come with their offsets taken out
+        self._grid_steering = lru_cache(2)(lambda hertz: self.response.steering(self.grid, hertz).astype(np.complex64))
 
     def unwrap(self, pair_turns: Floats, hertz: Floats, noise_deg: Floats) -> Choice:
-        """By the integer solver."""
+        """Returns the integer solver's choice for each row of (rows, pairs)."""
         wraps = self.model.wraps
         turns = wrap_turns(pair_turns @ wraps.combinations.T)
         return wraps.choose(turns, self._stretch(hertz), self.array.receiver.error_scale(noise_deg))
 
-    def rough(self, pair_turns: Floats, hertz: Floats, noise_deg: Floats) -> tuple[Floats, Floats]:
-        """The cosines and χ² of the best wrap, with no thought for its rivals."""
+    def best_wraps(self, pair_turns: Floats, hertz: Floats, noise_deg: Floats) -> tuple[Floats, Floats]:
+        """Returns the cosines, (rows, axes), and χ² of each row's best wrap, without weighing its rivals."""
         wraps = self.model.wraps
         turns, scale = wrap_turns(pair_turns @ wraps.combinations.T), self.array.receiver.error_scale(noise_deg)
         cosines, misfit, handicap = wraps.best(turns, self._stretch(hertz), scale)
         return cosines.T, misfit + np.minimum(handicap, 100)
 
     def bearings(self, cosines: Floats, hertz: Floats, noise_deg: Floats) -> Bearings:
-        """With confidence and validity still to be written."""
+        """Returns the angles and sigmas of (rows, axes). The caller writes their confidence and validity."""
         out = angles_of(self.model, cosines.T, self._stretch(hertz), self.array.receiver.error_scale(noise_deg))
         out.noise_deg = np.array(noise_deg, float)
         return out
@@ -67,29 +68,22 @@ class Manifold:
     def _stretch(self, hertz: Floats) -> Floats:
         return np.broadcast_to(self.array.stretch(hertz / self.array.signal.frequency_hz - 1), len(hertz))
 
-    def steering(self, cosines: Floats, hertz: Floats | float) -> Complexes:
-        """(..., antennas), of unit length. `hertz` broadcasts against the directions."""
-        coordinates = self._centred_m.shape[1]
-        if coordinates > self.array.axes:
-            rise = np.sqrt(np.maximum(1 - np.square(cosines).sum(axis=-1, keepdims=True), 0))
-            cosines = np.concatenate([cosines, rise, 0 * rise], axis=-1)[..., :coordinates]
-        per_metre = np.asarray(TAU * hertz / self.array.signal.wave_speed_m_s)[..., None]
-        return np.asarray(np.exp(1j * per_metre * (cosines @ self._centred_m.T)) / np.sqrt(len(self._centred_m)))
-
     @cached_property
     def beam(self) -> float:
         """The distance in cosines to the first null, along the longest baseline."""
-        length_m = np.linalg.norm(self._centred_m[:, None] - self._centred_m, axis=-1).max()
+        length_m = np.linalg.norm(self.array.positions_m[:, None] - self.array.positions_m, axis=-1).max()
         return min(float(self.array.signal.wavelength_m / length_m), 0.5)
 
     @property
     def can_search(self) -> bool:
         return (
-            self.is_plain and not self.array.measures_frequency and self._grid_size * len(self.antennas) < _MOST_VALUES
+            self.links_all_antennas
+            and not self.array.measures_frequency
+            and self._grid_size * len(self.antennas) < _MOST_VALUES
         )
 
     def project(self, cosines: Floats) -> Floats:
-        """The nearby direction in the field."""
+        """Returns the nearest cosines that lie in the field."""
         field, axes = self.model.field, self.array.axes
         if not isinstance(field, Zone):
             return np.asarray(cosines / np.maximum(np.linalg.norm(cosines / field.edges, axis=-1, keepdims=True), 1))
@@ -128,7 +122,7 @@ class Manifold:
         return np.hstack([around * np.sqrt(1 - heights**2), heights])
 
     def peaks(self, score: Score, hertz: float, count: int) -> tuple[Floats, Floats]:
-        """Each row's highest separate peaks, (rows, count, axes), and their scores; the best first."""
+        """Returns each row's highest separate peaks, (rows, count, axes), and their scores; the best first."""
         near_hz = self.array.signal.frequency_hz * self.beam / 100  # over this, no phase moves by 2°
         scores = score(self._grid_steering(round(hertz / near_hz) * near_hz)[None])
         apart = 0.8 * self.beam * max(self.array.signal.frequency_hz / hertz, 1)
@@ -145,12 +139,12 @@ class Manifold:
         return np.take_along_axis(found, order[..., None], 1), np.take_along_axis(scores, order, 1)
 
     def climb(self, score: Score, starts: Floats, hertz: float) -> tuple[Floats, Floats]:
-        """From (rows, count, axes), by a pattern search whose steps shrink."""
+        """Returns the peaks nearest to (rows, count, axes), and their scores, by a search whose steps shrink."""
         rows, count, axes = starts.shape
         best, step, each = starts.reshape(-1, axes), self.beam / _POINTS_PER_BEAM, np.arange(rows * count)
         for _ in range(_REFINEMENTS):
             trials = self.project(best[:, None] + step * self._stencil)
-            scores = score(self.steering(trials.reshape(rows, -1, axes), hertz)).reshape(rows * count, -1)
+            scores = score(self.response.steering(trials.reshape(rows, -1, axes), hertz)).reshape(rows * count, -1)
             chosen = scores.argmax(axis=1)
             best, step = trials[each, chosen], step * _SHRINK
         return best.reshape(starts.shape), scores[each, chosen].reshape(rows, count)
@@ -167,16 +161,15 @@ class Manifold:
         return np.asarray(steps @ np.linalg.inv(self._to_beams))
 
     def tangents(self, cosines: Floats) -> Floats:
-        """Unit rows along which a source at that direction can move."""
+        """Returns unit rows along which a source at that direction can move."""
         if not isinstance(self.model.field, Zone) or self.model.field.freedom == self.array.axes:
             return np.eye(self.array.axes)
         nudges = 1e-5 * np.vstack([np.eye(self.array.axes), -np.eye(self.array.axes)])
         return np.asarray(np.linalg.svd(self.project(cosines + nudges) - cosines)[2][: self.model.field.freedom])
 
     def slopes(self, cosines: Floats, hertz: float) -> Complexes:
-        """(tangents, antennas): how the steering vector turns, leaving out any height."""
-        leads_m = self.tangents(cosines) @ self._centred_m[:, : self.array.axes].T
-        return np.asarray(1j * leads_m * self.steering(cosines, hertz))
+        """Returns the steering vector's derivatives, (tangents, antennas)."""
+        return self.response.slopes(cosines, self.tangents(cosines), hertz)
 
 
 class Manifolds:
@@ -190,17 +183,7 @@ class Manifolds:
         return self._made(tuple(antennas), knows_frequency and self.tables.array.measures_frequency)
 
 
-def is_plain(tables: StoredTables) -> bool:
+def links_all_antennas(tables: StoredTables) -> bool:
     """Whether every antenna's phase is known against every other's."""
     array = tables.array
     return not array.receiver.cancel_bias and len(set(walk(array.pairs, array.antennas)[0])) == 1
-
-
-def antenna_offsets(tables: StoredTables, hertz: Floats) -> Complexes:
-    """(frequencies, antennas): the calibration's phasors. A forest of pairs has a whole-number inverse."""
-    array = tables.array
-    roots, _, forest = walk(array.pairs, array.antennas)
-    others = [antenna for antenna, root in enumerate(roots) if antenna != root]
-    turns = np.zeros((len(hertz), array.antennas))
-    turns[:, others] = tables.offset_turns(hertz)[:, forest] @ np.linalg.inv(array.incidence[forest][:, others]).T
-    return np.exp(1j * TAU * turns)

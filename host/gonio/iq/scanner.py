@@ -9,29 +9,28 @@ from numpy.typing import NDArray
 
 from gonio.errors import DataError
 from gonio.estimate.calibration import coverage_warning
+from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.estimator import Estimator
-from gonio.iq.faults import Faults
-from gonio.iq.radio import find_transmitters
 from gonio.iq.recording import Chunk, CutOff, Recording
-from gonio.iq.sound import find_sounds, loud_cells
-from gonio.iq.sources import Block, Picture
+from gonio.iq.sound import find_sounds
+from gonio.iq.sound_cells import loud_cells
+from gonio.iq.sources import Block, Picture, SourceRow
 from gonio.iq.spectrum import Spectrum, SpectrumSum, transform_size
-from gonio.tables.array import Signal
+from gonio.iq.transmitters import find_transmitters
 from gonio.units import format_hertz
 
 LEAST_SAMPLES = 64
 MAX_SOUND_VALUES = 12_000_000  # in a block, which is held whole
 _LEAST_TAIL = 0.25  # of a block; a shorter end joins the block before
 _LOWEST_SOUND = 1 / 8  # of the design's frequency
+_HIGHEST_SOUND = 1.05
 _CHECKED_SAMPLES = 500_000
-
-
-def is_sound(signal: Signal) -> bool:
-    return signal.wave_speed_m_s < 1e5
 
 
 @dataclass(frozen=True)
 class ScanOptions:
+    """Each is the option of that name in docs/scan.md."""
+
     block_s: float = 1.0
     band_hz: tuple[float, float] | None = None
     sources: int | None = None
@@ -46,7 +45,7 @@ class ScanOptions:
 
 
 @dataclass(eq=False)
-class Gathered:
+class BlockSamples:
     """One block's samples: summed for radio, and kept for sound."""
 
     first: Chunk
@@ -77,27 +76,29 @@ class Gathered:
 
 
 class Scanner:
-    def __init__(self, estimator: Estimator, options: ScanOptions, faults: Faults) -> None:
-        self._estimator, self._options, self._faults = estimator, options, faults
+    """It scans one recording at a time."""
+
+    def __init__(self, estimator: Estimator, options: ScanOptions, diagnostics: Diagnostics) -> None:
+        self._estimator, self._options, self._diagnostics = estimator, options, diagnostics
         self._signal = estimator.tables.array.signal
 
-    def blocks(self, recording: Recording, must_drop: Callable[[float], bool] = lambda _: False) -> Iterator[Block]:
-        """`must_drop` is asked before each block, with its length in seconds."""
-        for gathered in self.gather(recording, is_sound(self._signal), must_drop):
+    def blocks(self, recording: Recording, must_drop: Callable[[], bool] = bool) -> Iterator[Block]:
+        """Yields each block with its sources. `must_drop` is asked before each block."""
+        for gathered in self.gather(recording, self._signal.is_sound, must_drop):
             if not gathered.is_dropped and (block := self._analyse(gathered)):
                 yield block
 
     def gather(
-        self, recording: Recording, keeps_samples: bool, must_drop: Callable[[float], bool] = lambda _: False
-    ) -> Iterator[Gathered]:
+        self, recording: Recording, keeps_samples: bool, must_drop: Callable[[], bool] = bool
+    ) -> Iterator[BlockSamples]:
         block, done, unchecked = None, 0, 0
         try:
             for chunk in recording.chunks():
                 if unchecked <= 0:
-                    self._faults.look_at(chunk.samples)
+                    self._diagnostics.look_at(chunk.samples)
                     unchecked = _CHECKED_SAMPLES
                 unchecked -= chunk.samples.shape[1]
-                self._faults.clipping(chunk.overdriven)
+                self._diagnostics.clipping(chunk.overdriven)
                 if block and not _goes_on(block, chunk):
                     yield block
                     block = None
@@ -106,7 +107,7 @@ class Scanner:
                     if not block:
                         left = None if recording.length is None else recording.length - done
                         block = self._begin(chunk.later(at), left, keeps_samples)
-                        block.is_dropped = must_drop(block.wanted / chunk.rate_hz)
+                        block.is_dropped = must_drop()
                     piece = chunk.samples[:, at : at + block.wanted - block.count]
                     block.add(piece, chunk.follows or at > 0)
                     at, done = at + piece.shape[1], done + piece.shape[1]
@@ -120,7 +121,7 @@ class Scanner:
         if done < LEAST_SAMPLES:
             raise DataError(f"{recording.name} holds {done} samples of each channel, and {LEAST_SAMPLES} are needed")
 
-    def _begin(self, first: Chunk, left: int | None, keeps_samples: bool) -> Gathered:
+    def _begin(self, first: Chunk, left: int | None, keeps_samples: bool) -> BlockSamples:
         channels, wanted = len(first.samples), round(min(self._options.block_s * first.rate_hz, 1e15))
         if wanted < LEAST_SAMPLES:
             raise DataError(f"a block of {self._options.block_s:g} s has {wanted} samples, and needs {LEAST_SAMPLES}")
@@ -132,14 +133,17 @@ class Scanner:
         spectra = (
             None if keeps_samples else SpectrumSum(channels, transform_size(first.rate_hz, wanted, channels), wanted)
         )
-        return Gathered(first, wanted, spectra, [])
+        return BlockSamples(first, wanted, spectra, [])
 
     def band_hz(self, chunk: Chunk) -> tuple[float, float]:
-        """What is asked for, within what the recording holds and the array can tell."""
+        """Returns the band that is asked for, within what the recording holds and the array can tell."""
         signal, highest_hz = self._signal, self._estimator.manifold.model.highest_hz
         held = (max(chunk.centre_hz - chunk.rate_hz / 2, 1e-3), chunk.centre_hz + chunk.rate_hz / 2)
-        usual = (signal.lowest_frequency_hz or _LOWEST_SOUND * signal.frequency_hz, 1.05 * signal.frequency_hz)
-        low, high = self._options.band_hz or (usual if is_sound(signal) else held)
+        usual = (
+            signal.lowest_frequency_hz or _LOWEST_SOUND * signal.frequency_hz,
+            _HIGHEST_SOUND * signal.frequency_hz,
+        )
+        low, high = self._options.band_hz or (usual if signal.is_sound else held)
         if max(low, held[0]) >= min(high, held[1]):
             raise DataError(f"the recording holds {_span(*held)}, and the band is {_span(low, high)}")
         if max(low, held[0]) >= highest_hz:
@@ -147,13 +151,15 @@ class Scanner:
                 f"the band is {_span(low, high)}, and this array is for up to {format_hertz(signal.frequency_hz)}"
             )
         if min(high, held[1]) > highest_hz:
-            self._faults.say(f"above {format_hertz(highest_hz)} this array is not reliable, so that part is left out")
+            self._diagnostics.say(
+                f"above {format_hertz(highest_hz)} this array is not reliable, so that part is left out"
+            )
         return max(low, held[0]), min(high, held[1], highest_hz)
 
-    def _analyse(self, gathered: Gathered) -> Block | None:
+    def _analyse(self, gathered: BlockSamples) -> Block | None:
         first, estimator, sources = gathered.first, self._estimator, self._options.sources
         band_hz = self.band_hz(first)
-        rows: list[dict[str, Any]] = []
+        rows: list[SourceRow] = []
         picture = Picture(np.array(band_hz), np.zeros((1, 2)), np.full((1, 2), -1))
         if gathered.pieces:
             if cells := loud_cells(np.hstack(gathered.pieces), first.rate_hz, first.centre_hz, band_hz):
@@ -166,14 +172,16 @@ class Scanner:
                 )
         else:
             return None
-        self._faults.dead(estimator.dead)
-        if rows and not any("calibration covers" in said for said in self._faults.said):
-            self._faults.say(coverage_warning(estimator.tables, np.array([round(row["frequency_hz"]) for row in rows])))
+        self._diagnostics.dead(estimator.dead)
+        if rows and not any("calibration covers" in said for said in self._diagnostics.said):
+            self._diagnostics.say(
+                coverage_warning(estimator.tables, np.array([round(row["frequency_hz"]) for row in rows]))
+            )
         rows = [row | {"time_s": first.time_s} for row in rows]
         return Block(first.time_s, gathered.duration_s, rows, picture, first.unix_time_s)
 
 
-def _goes_on(block: Gathered, chunk: Chunk) -> bool:
+def _goes_on(block: BlockSamples, chunk: Chunk) -> bool:
     """A block has one tuning, and no gap as long as itself."""
     first = block.first
     is_soon = 0 <= chunk.time_s - first.time_s <= 2 * block.wanted / first.rate_hz

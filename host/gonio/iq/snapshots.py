@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from gonio.errors import DataError, Warn
 from gonio.estimate.bearings import Bearings
+from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.eigen import coherence, has_signal
 from gonio.iq.estimator import Covariances, Estimator
-from gonio.iq.faults import Faults
 from gonio.numerics import Bools, Complexes, Floats
 from gonio.tables.array import Array
 
@@ -58,7 +58,7 @@ def pieces_of(blocks: Complexes) -> Iterable[Complexes]:
     return (blocks[..., start : start + step] for start in range(0, blocks.shape[2], step))
 
 
-def moments_of(pieces: Iterable[Complexes], faults: Faults) -> Moments:
+def moments_of(pieces: Iterable[Complexes], diagnostics: Diagnostics) -> Moments:
     """From the same blocks' samples, a piece at a time."""
     total: Any = 0
     products: Any = 0
@@ -69,7 +69,7 @@ def moments_of(pieces: Iterable[Complexes], faults: Faults) -> Moments:
             if not count:
                 first = piece.mean(axis=2, dtype=complex)[..., None]  # taken out early, to keep the precision
             for block in piece[:8]:
-                faults.look_at(block)
+                diagnostics.look_at(block)
             shifted = piece - first
             total, products = total + shifted.sum(axis=2), products + shifted @ shifted.conj().mT
             lagged = lagged + shifted[..., 1:] @ shifted[..., :-1].conj().mT

@@ -10,6 +10,13 @@ from gonio.estimate.bearings import Bearings, column_names
 from gonio.numerics import Floats, Ints
 from gonio.tables.array import Array
 
+FULL_LEVEL_DB = 40
+"""The SNR that the live views show as a full level."""
+LEAST_SHOWN_POWER = 1e-3  # of the noise
+
+SourceRow = dict[str, Any]
+"""One source in one block, with the columns of `Sources`."""
+
 _OWN_COLUMNS = ("time_s", "frequency_hz", "bandwidth_hz", "snr_db")
 
 
@@ -28,7 +35,7 @@ class Sources(Bearings):
     """In one channel, within that bandwidth."""
 
     @classmethod
-    def of(cls, array: Array, rows: list[dict[str, Any]]) -> "Sources":
+    def of(cls, array: Array, rows: list[SourceRow]) -> "Sources":
         names = source_columns(array)
         columns: dict[str, Any] = {
             name: np.array([row[name] for row in rows], bool if name == "valid" else float) for name in names
@@ -54,7 +61,6 @@ class Picture:
 class Block:
     time_s: float
     duration_s: float
-    rows: list[dict[str, Any]]
-    """Each has the columns of `Sources`."""
+    rows: list[SourceRow]
     picture: Picture
     unix_time_s: float | None = None

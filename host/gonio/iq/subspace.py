@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gonio.iq.eigen import coherence, pair_noise_deg
+from gonio.iq.eigen import NOISE_LIMITS_DEG, coherence, pair_noise_deg
 from gonio.iq.manifold import Manifold, Score
 from gonio.lattice.probability import chi_squared_limit
 from gonio.numerics import Bools, Complexes, Floats
@@ -19,11 +19,12 @@ _CHANCE = 1e-5
 _MOST_ROUNDS = 4
 _CLOSE_DEG = 8
 _MOST_INTERFERENCE = 30
+_WORST_NOISE_DEG = 60  # past it, the error is as wide as the beam
 
 
 @dataclass(frozen=True, eq=False)
-class Parted:
-    """An entry for each source."""
+class Resolved:
+    """The sources that share one covariance: an entry for each."""
 
     cosines: Floats
     noise_deg: Floats
@@ -34,24 +35,27 @@ class Parted:
     """Of a channel's power."""
 
 
-def part_sources(manifold: Manifold, covariance: Complexes, count: int, samples: float, hertz: float) -> Parted:
-    """Channels differ in power by their gains, and also because sources interfere. Both readings are tried."""
+def resolve_sources(manifold: Manifold, covariance: Complexes, count: int, samples: float, hertz: float) -> Resolved:
+    """Returns `count` sources from an (antennas, antennas) covariance of that many independent samples.
+
+    Channels differ in power by their gains, and also because sources interfere, so both readings are tried.
+    """
     levels = np.diag(covariance).real
     as_given = None
     if levels.max() < _MOST_INTERFERENCE * levels.min():
-        as_given, fits_closely = _part(manifold, covariance / levels.mean(), count, samples, hertz)
+        as_given, fits_closely = _resolve(manifold, covariance / levels.mean(), count, samples, hertz)
         if fits_closely and as_given.noise_deg.max() < _CLOSE_DEG:
             return as_given
-    levelled, _ = _part(manifold, coherence(covariance), count, samples, hertz)
+    levelled, _ = _resolve(manifold, coherence(covariance), count, samples, hertz)
     return as_given if as_given and as_given.noise_deg.sum() < 0.7 * levelled.noise_deg.sum() else levelled
 
 
-def _part(manifold: Manifold, matrix: Complexes, count: int, samples: float, hertz: float) -> tuple[Parted, bool]:
+def _resolve(manifold: Manifold, matrix: Complexes, count: int, samples: float, hertz: float) -> tuple[Resolved, bool]:
     """Also whether the samples' own noise explains what is left."""
     values, vectors = (part[..., ::-1] for part in np.linalg.eigh(matrix))
     span, antennas = vectors[:, :count], len(values)
     cosines, rivals = _directions(manifold, span, hertz)
-    steering = manifold.steering(cosines, hertz)
+    steering = manifold.response.steering(cosines, hertz)
 
     noise = max(float(values[count:].mean()), 1e-9)
     unmixing = np.linalg.pinv(steering.T, rtol=1e-4)
@@ -71,9 +75,9 @@ def _part(manifold: Manifold, matrix: Complexes, count: int, samples: float, her
     judged_rad = np.radians(np.maximum(1.5 * error_deg, allowed_deg / 2))
     confidence = 1 / (1 + np.exp(-antennas * rivals / judged_rad[:, None] ** 2).sum(axis=1))
     blur = np.array([_blur(manifold, cosines, steering, source, hertz) for source in range(count)])
-    noise_deg = (error_deg * blur).clip(0.001, 104)
-    valid = fits & (confidence >= LEAST_CONFIDENCE) & (shares > 0) & (noise_deg < 60)
-    return Parted(cosines, noise_deg, confidence, valid, np.maximum(shares, 0)), bool((error_deg == data_deg).all())
+    noise_deg = (error_deg * blur).clip(*NOISE_LIMITS_DEG)
+    valid = fits & (confidence >= LEAST_CONFIDENCE) & (shares > 0) & (noise_deg < _WORST_NOISE_DEG)
+    return Resolved(cosines, noise_deg, confidence, valid, np.maximum(shares, 0)), bool((error_deg == data_deg).all())
 
 
 def _directions(manifold: Manifold, span: Complexes, hertz: float) -> tuple[Floats, Floats]:
@@ -102,7 +106,7 @@ def _directions(manifold: Manifold, span: Complexes, hertz: float) -> tuple[Floa
 
 def _score_beside(manifold: Manifold, span: Complexes, others: Floats, hertz: float) -> Score:
     """The share of a steering vector that lies in the span, once the other sources are taken out of both."""
-    taken = np.linalg.qr(manifold.steering(others, hertz).T)[0]
+    taken = np.linalg.qr(manifold.response.steering(others, hertz).T)[0]
     rest = np.linalg.svd(span - taken @ (taken.conj().T @ span), full_matrices=False)[0]
     columns = np.hstack([taken, rest[:, : span.shape[1] - len(others)]]).conj()
 

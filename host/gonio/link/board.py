@@ -1,14 +1,15 @@
 """A conversation with a board that runs gonio's firmware."""
 
-import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
 from typing import Self
 
-from gonio.errors import BoardError, DataError
-from gonio.link.fix import Fix, fix_from_frame, lost_between
+from gonio.clock import SYSTEM_CLOCK
+from gonio.errors import BoardError, BoardLost, DataError
+from gonio.fix import Fix, lost_between
+from gonio.link.fix_frames import fix_from_frame
 from gonio.link.frames import Frame, FrameReader
 from gonio.link.ports import close_port, find_port, open_port
 from gonio.solvable import Tables
@@ -18,10 +19,6 @@ _REPLY_S = 1.0
 _QUIET_S = 0.3
 _BOOT_S = 15.0  # a board compiles its firmware when it starts
 _PROMPT = b">>> "
-
-
-class LinkLost(BoardError):
-    """The port has gone, or the board has stopped answering."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +81,7 @@ class Board:
         self._serial = open_port(self.port)
         self._reader = FrameReader()
         self._waiting: deque[Frame] = deque()
-        self._heard_at = time.monotonic()
+        self._heard_at = SYSTEM_CLOCK.monotonic_s()
         self._last: Fix | None = None
         self._replies_owed = False
         try:
@@ -104,7 +101,7 @@ class Board:
 
     @property
     def silent_s(self) -> float:
-        return time.monotonic() - self._heard_at
+        return SYSTEM_CLOCK.monotonic_s() - self._heard_at
 
     def command(self, line: str) -> list[Frame]:
         """The frames up to the reply; fixes among them are dropped. Raises BoardError if it is refused."""
@@ -118,7 +115,7 @@ class Board:
         for patience_s in (_REPLY_S, 3 * _REPLY_S, 5 * _REPLY_S):
             if (answer := self._ask(line, patience_s)) is not None:
                 return answer
-        raise LinkLost(f"the board on {self.port} has stopped answering")
+        raise BoardLost(f"the board on {self.port} has stopped answering")
 
     def apply(self, settings: Settings) -> None:
         for line in settings.commands():
@@ -141,7 +138,7 @@ class Board:
     def next_fix(self, patience_s: float) -> Fix | None:
         for frame in self._frames(patience_s):
             if self.status.tables_crc != self.tables.crc:
-                raise LinkLost(f"the board on {self.port} has new tables")
+                raise BoardLost(f"the board on {self.port} has new tables")
             if frame.kind == frames.FIX and frame.fields.axes == self.tables.array.axes:
                 average = self.status.settings.average or 1
                 lost = self._missing_before(frame)
@@ -150,7 +147,7 @@ class Board:
                     self.tables.model,
                     self.status.frequency_hz,
                     average,
-                    time.time(),
+                    SYSTEM_CLOCK.unix_s(),
                     lost,
                     self.tables.solves_noise,
                 )
@@ -164,7 +161,7 @@ class Board:
             if fix := self.next_fix(_REPLY_S):
                 fixes.append(fix)
             elif self.silent_s > _BOOT_S:
-                raise LinkLost(f"the board on {self.port} has stopped sending fixes")
+                raise BoardLost(f"the board on {self.port} has stopped sending fixes")
         return fixes
 
     def _missing_before(self, frame: Frame) -> int:
@@ -174,8 +171,8 @@ class Board:
         return lost_between(last.seq, said.seq)
 
     def _greet(self) -> None:
-        deadline, restarted, patience_s = time.monotonic() + _BOOT_S, False, _QUIET_S
-        while time.monotonic() < deadline:
+        deadline, restarted, patience_s = SYSTEM_CLOCK.monotonic_s() + _BOOT_S, False, _QUIET_S
+        while SYSTEM_CLOCK.monotonic_s() < deadline:
             if (answer := self._ask("info", patience_s)) is not None:
                 if self._take_tables(answer):
                     self._replies_owed = False  # only to `info`, which no other command can mistake for its own
@@ -185,17 +182,17 @@ class Board:
                     break
                 self._write(b"\x03\x04")  # mpremote leaves a board at its prompt
                 self._reader.skipped.clear()
-                deadline, restarted, patience_s = time.monotonic() + _BOOT_S, True, _QUIET_S
+                deadline, restarted, patience_s = SYSTEM_CLOCK.monotonic_s() + _BOOT_S, True, _QUIET_S
             else:
                 if self.silent_s > _QUIET_S:
                     self._write(b"\x02")  # leaves the raw REPL; the firmware ignores it
                 patience_s = min(2 * patience_s, 3 * _REPLY_S)  # it may be starting, or busy
         crash = [line for line in self._reader.skipped.decode("ascii", "replace").splitlines() if "Error" in line]
         said = f" (it said {crash[-1][:100]!r})" if crash else ""
-        raise LinkLost(f"no gonio firmware answers on {self.port}{said}; run `gonio flash TABLES`")
+        raise BoardLost(f"no gonio firmware answers on {self.port}{said}; run `gonio flash TABLES`")
 
     def _take_tables(self, answer: list[Frame]) -> bool:
-        pieces = {frame.fields.offset: frame.fields.piece for frame in answer if frame.kind == frames.TABLES}
+        pieces = {frame.fields.offset: frame.fields.rest for frame in answer if frame.kind == frames.TABLES}
         sizes = [frame.fields.tables_bytes for frame in answer if frame.kind == frames.STATUS]
         data = b"".join(pieces[offset] for offset in sorted(pieces))
         if not sizes or len(data) != sizes[-1]:
@@ -223,8 +220,8 @@ class Board:
         return None
 
     def _frames(self, patience_s: float) -> Iterator[Frame]:
-        deadline = time.monotonic() + patience_s
-        while self._waiting or time.monotonic() < deadline:
+        deadline = SYSTEM_CLOCK.monotonic_s() + patience_s
+        while self._waiting or SYSTEM_CLOCK.monotonic_s() < deadline:
             if not self._waiting:
                 self._receive()
                 continue
@@ -241,14 +238,14 @@ class Board:
         try:
             data = self._serial.read(self._serial.in_waiting or 1)
         except OSError:
-            raise LinkLost(f"the port {self.port} has gone") from None
+            raise BoardLost(f"the port {self.port} has gone") from None
         found = self._reader.feed(data) if data or self.silent_s < _QUIET_S / 2 else self._reader.drain()
         if found:
-            self._heard_at = time.monotonic()
+            self._heard_at = SYSTEM_CLOCK.monotonic_s()
         self._waiting += found
 
     def _write(self, data: bytes) -> None:
         try:
             self._serial.write(data)
         except OSError:
-            raise LinkLost(f"the port {self.port} has gone, or takes no input") from None
+            raise BoardLost(f"the port {self.port} has gone, or takes no input") from None

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import re
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from itertools import count
@@ -13,6 +12,7 @@ from typing import Any
 from mpremote.transport_serial import SerialTransport
 
 import gonio_core
+from gonio.clock import SYSTEM_CLOCK
 from gonio.errors import BoardError, DataError, GonioError, Warn, python_warning
 from gonio.estimate.fixed_engine import FixedEngine
 from gonio.link.board import Board, Status
@@ -101,14 +101,14 @@ def raw_repl(port: str) -> Iterator[Any]:
 
 def _interrupt(link: Any) -> None:
     """Until the prompt shows: a board that is just restarting misses a Ctrl-C."""
-    deadline, said = time.monotonic() + _INTERRUPT_S, b""
+    deadline, said = SYSTEM_CLOCK.monotonic_s() + _INTERRUPT_S, b""
     while not said.endswith(b">>> "):
-        if time.monotonic() > deadline:
+        if SYSTEM_CLOCK.monotonic_s() > deadline:
             raise TimeoutError
         link.write(b"\r\x03\x03\x02")  # the last leaves the raw REPL, which Ctrl-C does not
-        again_at = time.monotonic() + 0.3
-        while time.monotonic() < again_at and not said.endswith(b">>> "):
-            time.sleep(0.01)
+        again_at = SYSTEM_CLOCK.monotonic_s() + 0.3
+        while SYSTEM_CLOCK.monotonic_s() < again_at and not said.endswith(b">>> "):
+            SYSTEM_CLOCK.sleep(0.01)
             said = said[-8:] + (link.read(link.in_waiting) if link.in_waiting else b"")
 
 

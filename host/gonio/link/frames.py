@@ -1,42 +1,28 @@
 """Finds whole frames in a stream of bytes, and unpacks them."""
 
+import struct
 import zlib
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
-import construct as c
-
-from gonio.tables.blob import NUMBERS
 from gonio_core import frames
 
-
-def _struct(fields: tuple[tuple[str, str], ...], *rest: Any) -> Any:
-    return c.Struct(*[name / NUMBERS[code] for name, code in fields], *rest)
-
-
-_PAYLOADS = {
-    frames.FIX: _struct(
-        frames.FIX_FIELDS,
-        "cosines" / c.Array(c.this.axes, NUMBERS[frames.COSINE]),
-        "raw" / c.GreedyRange(c.Sequence(*[NUMBERS[code] for code in frames.RAW_PAIR])),
-    ),
-    frames.STATUS: _struct(frames.STATUS_FIELDS, "text" / c.GreedyBytes),
-    frames.TABLES: _struct(frames.TABLES_FIELDS, "piece" / c.GreedyBytes),
-    frames.REPLY: c.Struct("text" / c.GreedyBytes),
-    frames.FAULT: c.Struct("text" / c.GreedyBytes),
-    frames.TEST: c.Struct("results" / c.GreedyRange(c.Int32sl)),
-}
+_HEADS = {frames.FIX: frames.FIX_FIELDS, frames.STATUS: frames.STATUS_FIELDS, frames.TABLES: frames.TABLES_FIELDS}
+_KNOWN = (*_HEADS, frames.REPLY, frames.FAULT, frames.TEST)
 
 
 @dataclass(frozen=True)
 class Frame:
+    """Its `fields` have the names in gonio_core.frames, and `rest` for the bytes after them."""
+
     kind: int
     fields: Any
 
     @property
     def text(self) -> str:
         """Safe to show on a terminal."""
-        return "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in self.fields.text)
+        return "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in self.fields.rest)
 
 
 class FrameReader:
@@ -80,7 +66,21 @@ class FrameReader:
 
 def _unpack(kind: int, payload: bytes) -> list[Frame]:
     """A kind that a later firmware added is passed over."""
+    head = _HEADS.get(kind, ())
     try:
-        return [Frame(kind, _PAYLOADS[kind].parse(payload))]
-    except (KeyError, c.ConstructError):
+        values = struct.unpack_from(frames.struct_format(head), payload)
+        fields = SimpleNamespace(**{name: value for (name, _), value in zip(head, values, strict=True)})
+        fields.rest = rest = payload[struct.calcsize(frames.struct_format(head)) :]
+        if kind == frames.FIX:
+            fields.cosines = struct.unpack_from(f"<{fields.axes}{frames.COSINE}", rest)
+            fields.raw = _records(frames.RAW_PAIR, rest[struct.calcsize(frames.COSINE) * fields.axes :])
+        if kind == frames.TEST:
+            fields.results = [result for (result,) in _records("i", rest)]
+    except struct.error:
         return []
+    return [Frame(kind, fields)] if kind in _KNOWN else []
+
+
+def _records(codes: str, data: bytes) -> list[tuple[int, ...]]:
+    record = struct.Struct(f"<{codes}")
+    return list(record.iter_unpack(data[: len(data) - len(data) % record.size]))

@@ -2,14 +2,14 @@
 
 import errno
 import os
-import time
 from collections.abc import Collection
 from contextlib import suppress
 
 import serial
 from serial.tools import list_ports
 
-from gonio.errors import BoardError
+from gonio.clock import SYSTEM_CLOCK
+from gonio.errors import BoardError, BoardLost
 from gonio.link.registry import virtual_ports
 
 BAUD = 115200
@@ -30,7 +30,7 @@ def find_port(port: str | None = None, taken: Collection[str] = ()) -> str:
     found += [one for one in virtual_ports() if not _is_among(one, taken)]
     found = found or [one.device for one in attached if one.vid in _BRIDGE_VENDORS]
     if not found:
-        raise BoardError("no board was found; plug one in with a data cable, start `gonio board`, or give --port")
+        raise BoardLost("no board was found; plug one in with a data cable, start `gonio board`, or give --port")
     if len(found) > 1:
         raise BoardError(f"there are several boards ({', '.join(found)}); choose one with --port")
     return found[0]
@@ -50,14 +50,14 @@ def port_with_serial_number(number: str) -> str | None:
 
 def open_port(port: str, patience_s: float = 0.5) -> serial.Serial:
     """Waits that long for a busy port: a process that is just starting holds its parent's locks for a moment."""
-    deadline = time.monotonic() + patience_s
+    deadline = SYSTEM_CLOCK.monotonic_s() + patience_s
     while True:
         try:
             return serial.Serial(port, BAUD, timeout=0.05, write_timeout=2, exclusive=True)
         except (OSError, ValueError) as error:
-            if not _is_busy(error) or time.monotonic() >= deadline:
-                raise BoardError(f"cannot open {port}: {_cause(port, error)}") from None
-        time.sleep(0.05)
+            if not _is_busy(error) or SYSTEM_CLOCK.monotonic_s() >= deadline:
+                raise BoardLost(f"cannot open {port}: {_cause(port, error)}") from None
+        SYSTEM_CLOCK.sleep(0.05)
 
 
 def close_port(link: serial.Serial) -> None:

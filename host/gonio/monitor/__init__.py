@@ -1,1 +1,1 @@
-"""Showing bearings: terminal, browser and mapping programs."""
+"""The live pipeline, from a source's fixes to what is shown. `session.py` builds it."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from gonio.estimate.calibration import coverage_warning
 from gonio.estimate.noise import RANDOM_DEG
-from gonio.link.fix import Fix
+from gonio.fix import Fix
 from gonio.numerics import wrap_rad
 from gonio.solvable import Tables
 from gonio_core.frames import MAX_AVERAGE
@@ -18,7 +18,7 @@ _MEDIAN_STEP_SIGMAS = 0.954  # of the difference between two Gaussian values: 0.
 
 
 def advise(heard: Sequence[Fix], tables: Tables) -> str | None:
-    """From the latest fixes that had a signal."""
+    """Returns advice for the user if few are valid, from the latest fixes that had a signal."""
     if len(heard) < _LEAST_FIXES or np.mean([fix.valid for fix in heard]) >= _FEW:
         return None
     last, spec_deg = heard[-1], tables.array.receiver.phase_noise_deg

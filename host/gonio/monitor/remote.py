@@ -3,7 +3,6 @@
 import json
 import math
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -12,10 +11,12 @@ from typing import Any
 from urllib.parse import urlsplit
 from xml.etree import ElementTree
 
+from gonio.clock import SYSTEM_CLOCK
 from gonio.errors import GonioError, Warn
-from gonio.position.hunt import Heard, Hunt
-from gonio.position.kraken_log import parse_kraken_line
-from gonio.position.track import Pose
+from gonio.files.bearings.kraken_log import parse_kraken_line
+from gonio.fix import Pose
+from gonio.monitor.hunt import Hunt
+from gonio.monitor.station import LineOfBearing
 
 MAX_STATIONS = 32
 _POLL_S = 0.2
@@ -31,7 +32,7 @@ _RUBBISH = (ValueError, TypeError, KeyError, AttributeError, OverflowError, Recu
 class Reply:
     name: str | None = None
     pose: Pose | None = None
-    heard: Heard | None = None
+    line: LineOfBearing | None = None
     stamp: float = 0.0
     """Tells one bearing from the next. The station's clock need not be right."""
     trouble: str | None = None
@@ -47,7 +48,7 @@ def following(urls: Sequence[str], hunt: Hunt, warn: Warn) -> Iterator[None]:
         raise GonioError(f"there are more than the limit of {MAX_STATIONS} stations")
     stopping = threading.Event()
     for url in dict.fromkeys(urls):
-        hunt.tell(url, None, "connecting", False)
+        hunt.report(url, None, "connecting", False)
         threading.Thread(target=_follow, args=(url, hunt, warn, stopping), daemon=True).start()
     try:
         yield
@@ -61,16 +62,16 @@ def _follow(url: str, hunt: Hunt, warn: Warn, stopping: threading.Event) -> None
     said, stamp, heard_at = None, None, -math.inf
     while not stopping.is_set():
         reply = _ask(pages)
-        if reply.heard and reply.stamp != stamp:
+        if reply.line and reply.stamp != stamp:
             # What a page holds at first may be hours old, from another place and another hunt.
-            if stamp is not None or abs(time.time() - reply.stamp) < _STALE_S:
-                hunt.add(url, reply.heard)
-                heard_at = time.monotonic()
+            if stamp is not None or abs(SYSTEM_CLOCK.unix_s() - reply.stamp) < _STALE_S:
+                hunt.add(url, reply.line)
+                heard_at = SYSTEM_CLOCK.monotonic_s()
             stamp = reply.stamp
         elif stamp is None and not reply.trouble:
             stamp = -1.0
-        status = reply.trouble or ("live" if time.monotonic() - heard_at < _STALE_S else "no new bearing")
-        hunt.tell(url, reply.name, status, not reply.trouble, reply.pose)
+        status = reply.trouble or ("live" if SYSTEM_CLOCK.monotonic_s() - heard_at < _STALE_S else "no new bearing")
+        hunt.report(url, reply.name, status, not reply.trouble, reply.pose)
         if reply.trouble != said:
             warn(f"{url}: {reply.trouble or 'it is well again'}")
         said = reply.trouble
@@ -95,16 +96,16 @@ def _ask(pages: list[str]) -> Reply:
 
 def _fetch(url: str) -> str:
     """No redirect is followed, and a slow or endless answer is cut off."""
-    parts, deadline, body = urlsplit(url), time.monotonic() + _PATIENCE_S, b""
+    parts, deadline, body = urlsplit(url), SYSTEM_CLOCK.monotonic_s() + _PATIENCE_S, b""
     kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
     with closing(kind(parts.netloc, timeout=_PATIENCE_S)) as connection:
-        connection.request("GET", parts.path + f"?{parts.query}" * bool(parts.query))
+        connection.request("GET", f"{parts.path}?{parts.query}" if parts.query else parts.path)
         with connection.getresponse() as response:
             if response.status != 200:
                 raise _Missing
             while piece := response.read1(65_536):
                 body += piece
-                if len(body) > _MOST_BYTES or time.monotonic() > deadline:
+                if len(body) > _MOST_BYTES or SYSTEM_CLOCK.monotonic_s() > deadline:
                     raise ValueError(url)
     return body.decode()
 
@@ -117,14 +118,9 @@ def parse_reply(text: str) -> Reply:
         return _from_xml(text)
     if not text:
         return Reply()
-    line = parse_kraken_line(text.splitlines()[0])
-    pose = Pose.of(line.lat_deg, line.lon_deg, math.nan, 0)
-    return _checked(
-        line.station,
-        pose,
-        (line.lat_deg, line.lon_deg, line.bearing_deg, None, None, line.frequency_hz),
-        line.unix_time_s,
-    )
+    said = parse_kraken_line(text.splitlines()[0])
+    values = (said.lat_deg, said.lon_deg, said.bearing_deg, None, None, said.frequency_hz)
+    return _checked(said.station, Pose.of(said.lat_deg, said.lon_deg, math.nan, 0), values, said.unix_time_s)
 
 
 def _from_monitor(state: dict[str, Any]) -> Reply:
@@ -134,7 +130,7 @@ def _from_monitor(state: dict[str, Any]) -> Reply:
     if state["gps"] and pose.lat_lon and pose.heading_deg is None:
         return Reply(_name(state["station"]), _on_earth(pose), trouble="it has no heading")
     last = state["last_valid"]
-    values = last and tuple(last[name] for name in Heard._fields)
+    values = last and tuple(last[name] for name in LineOfBearing._fields)
     return _checked(state["station"], pose, values, _number(last["unix_time_s"]) if last else 0)
 
 
@@ -154,14 +150,12 @@ def _from_xml(text: str) -> Reply:
 def _checked(name: object, pose: Pose, values: Sequence[Any] | None, stamp: float) -> Reply:
     if not pose.lat_lon:
         return Reply(_name(name), pose, trouble="it has no position")
-    heard = Heard(*map(_number, values)) if values else None
-    if heard and not (
-        abs(heard.lat_deg) <= 90 and abs(heard.lon_deg) <= 180 and math.isfinite(heard.bearing_deg + stamp)
-    ):
-        raise ValueError(heard)
-    if heard and not 0 < heard.sigma_deg <= 180:
-        heard = heard._replace(sigma_deg=math.nan)
-    return Reply(_name(name), _on_earth(pose), heard, stamp)
+    line = LineOfBearing(*map(_number, values)) if values else None
+    if line and not (abs(line.lat_deg) <= 90 and abs(line.lon_deg) <= 180 and math.isfinite(line.bearing_deg + stamp)):
+        raise ValueError(line)
+    if line and not 0 < line.sigma_deg <= 180:
+        line = line._replace(sigma_deg=math.nan)
+    return Reply(_name(name), _on_earth(pose), line, stamp)
 
 
 def _on_earth(pose: Pose) -> Pose:

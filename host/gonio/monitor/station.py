@@ -5,10 +5,10 @@ import math
 import socket
 import uuid
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from gonio.errors import GonioError
-from gonio.link.fix import Fix
-from gonio.position.track import Pose
+from gonio.fix import Fix, Pose
 
 MAX_NAME_CHARS = 64
 
@@ -18,9 +18,20 @@ def usual_name(*facts: object) -> str:
     return "gonio-" + hashlib.sha256(repr((socket.gethostname(), uuid.getnode(), facts)).encode()).hexdigest()[:6]
 
 
+class LineOfBearing(NamedTuple):
+    """A true bearing from a known place. NaN is no mirror, or no known sigma or frequency."""
+
+    lat_deg: float
+    lon_deg: float
+    bearing_deg: float
+    mirror_deg: float
+    sigma_deg: float
+    frequency_hz: float
+
+
 @dataclass(frozen=True)
 class Sighting:
-    """Angles are clockwise from the way the station faces, in [0, 360)."""
+    """A fix as a station sees it. Angles are clockwise from the way the station faces, in [0, 360)."""
 
     fix: Fix
     relative_deg: float
@@ -38,6 +49,15 @@ class Sighting:
     def is_mappable(self) -> bool:
         return self.fix.valid and self.station.position_deg is not None and not self.station.lacks_heading
 
+    @property
+    def line_of_bearing(self) -> LineOfBearing | None:
+        """What a map can draw of it, if anything."""
+        place, (bearing_deg, mirror_deg) = self.station.position_deg, self.true_deg()
+        if not (self.is_mappable and place) or bearing_deg is None:
+            return None
+        hertz = self.fix.tuned_hz or self.fix.frequency_hz
+        return LineOfBearing(*place, bearing_deg, math.nan if mirror_deg is None else mirror_deg, self.sigma_deg, hertz)
+
     def true_deg(self) -> tuple[float | None, float | None]:
         """The bearing and its mirror, from north; or from the nose, for a fixed station with no heading."""
         if self.station.lacks_heading:
@@ -48,6 +68,8 @@ class Sighting:
 
 @dataclass(frozen=True)
 class Station:
+    """An array on its mount, as the monitor's options describe it."""
+
     name: str = "gonio"
     heading_deg: float | None = None
     """Clockwise from north: of the nose or, if upright, of the way the panel faces."""
@@ -78,6 +100,15 @@ class Station:
     def lacks_heading(self) -> bool:
         return self.has_gps and self.heading_deg is None
 
+    @property
+    def gps_status(self) -> str | None:
+        """In words; None for a station with no GPS."""
+        if not self.has_gps:
+            return None
+        if not self.position_deg:
+            return "no fix"
+        return "no heading yet" if self.heading_deg is None else "heading held" if self.heading_held else "fix"
+
     def posed(self, pose: Pose | None) -> "Station":
         """A heading or a position that the user gave stands."""
         if pose is None:
@@ -90,7 +121,8 @@ class Station:
     def true_deg(self, relative_deg: float) -> float:
         return (relative_deg + (self.heading_deg or 0.0)) % 360
 
-    def sight(self, fix: Fix, axes: int, averaged: int = 1, block: int = 1) -> Sighting:
+    def sight(self, fix: Fix, axes: int, averaged: int = 1, heard: int = 1) -> Sighting:
+        """Returns the sighting of a fix that is the mean of `averaged` out of `heard`."""
         bearing_deg, elevation_deg = fix.az_deg, fix.el_deg
         if self.upright:
             x, up, ahead = fix.direction.tolist()
@@ -107,6 +139,6 @@ class Station:
             elevation_deg,
             min(sigma_deg, 180.0),
             averaged,
-            averaged / block,
+            averaged / heard,
             self.posed(fix.pose),
         )

@@ -1,4 +1,4 @@
-"""Facts about boards, RF switches and detectors (docs/hardware.md)."""
+"""RecordingOptions about boards, RF switches and detectors (docs/hardware.md)."""
 
 from dataclasses import dataclass, replace
 

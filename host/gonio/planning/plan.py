@@ -100,6 +100,8 @@ def _search_all_round(spec: Spec, layout: SearchSpec, budget_s: float, options: 
             f"no array was found that meets this spec (max_outlier_rate {layout.max_outlier_rate:g}); "
             "try more antennas or pairs, a smaller min_spacing_m, or a narrower elevation_deg"
         )
+    if searcher.ran_out_of_time:
+        warn("the time budget ended the search early on this machine, so another run may give another array")
     model, *runners_up = found
     return Plan(model, _tables(spec, model, warn), False, "best found off any grid, not proved", runners_up, [], circle)
 

@@ -1,1 +1,1 @@
-"""From bearings to a place: GPS, geodesy, the estimator and the map. `gonio.locate` is its function."""
+"""The mathematics that turns bearings into a place, with no I/O."""

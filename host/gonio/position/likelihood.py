@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from gonio.numerics import TAU, Floats, wrap_rad
-from gonio.position.sightings import Sightings
+from gonio.position.observations import Observations
 from gonio.position.surface import Surface
 
 WILD_SHARE = 0.1
@@ -36,42 +36,42 @@ class Likelihood:
     """Candidates are points in rows. Each has a scale, by which the sigmas are multiplied."""
 
     surface: Surface
-    sightings: Sightings
+    observations: Observations
     blur_m: float
     """How well a station's own place is known. It also keeps a candidate from gaining by sitting on one."""
 
     @cached_property
     def _frames(self) -> Floats:
-        return self.surface.frames(self.sightings.points)
+        return self.surface.frames(self.observations.points)
 
     @cached_property
     def _origins_m(self) -> Floats:
-        return np.asarray(np.einsum("pak,pk->ap", self._frames, self.sightings.points))
+        return np.asarray(np.einsum("pak,pk->ap", self._frames, self.observations.points))
 
     @cached_property
     def _has_mirror(self) -> Floats:
-        return np.isfinite(self.sightings.mirrors_rad).astype(float)
+        return np.isfinite(self.observations.mirrors_rad).astype(float)
 
     def terms(self, candidates: Floats, scales: Floats) -> Terms:
-        sightings = self.sightings
+        observations = self.observations
         offsets_m = np.array([candidates @ self._frames[:, axis].T - self._origins_m[axis] for axis in range(2)])
         angles = np.arctan2(*offsets_m)
-        variances = (scales[:, None] * sightings.sigmas_rad) ** 2 + self.blur_m**2 / (
+        variances = (scales[:, None] * observations.sigmas_rad) ** 2 + self.blur_m**2 / (
             np.square(offsets_m).sum(axis=0) + 1e-18
         )
         heights = (1 - WILD_SHARE) / (1 + self._has_mirror) / np.sqrt(TAU * variances)
-        errors = wrap_rad(sightings.bearings_rad - angles)
+        errors = wrap_rad(observations.bearings_rad - angles)
         good = heights * np.exp(np.maximum(-0.5 * errors**2 / variances, -60))
         pulls = good * errors
         if self._has_mirror.any():
-            errors = wrap_rad(np.nan_to_num(sightings.mirrors_rad) - angles)
+            errors = wrap_rad(np.nan_to_num(observations.mirrors_rad) - angles)
             mirrored = self._has_mirror * heights * np.exp(np.maximum(-0.5 * errors**2 / variances, -60))
             good, pulls = good + mirrored, pulls + mirrored * errors
         total = good + WILD_SHARE / TAU
         return Terms(np.log(total), good / total, pulls / total / variances, 1 / variances, offsets_m)
 
     def logs(self, candidates: Floats, scales: Floats | float) -> Floats:
-        step, scales = max(_MOST_VALUES // len(self.sightings), 1), np.broadcast_to(scales, len(candidates))
+        step, scales = max(_MOST_VALUES // len(self.observations), 1), np.broadcast_to(scales, len(candidates))
         blocks = [slice(start, start + step) for start in range(0, len(candidates), step)]
         return np.concatenate([self.terms(candidates[block], scales[block]).logs.sum(axis=1) for block in blocks])
 

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from gonio.position.surface import LatLon, onwards
+from gonio.numerics import LatLon
+from gonio.position.surface import onwards
 
 _OUTLINE_POINTS = 48
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gonio.numerics import TAU, Floats
 from gonio.position.likelihood import Likelihood
-from gonio.position.sightings import Sightings
+from gonio.position.observations import Observations
 from gonio.position.surface import Surface
 
 USUAL_SIGMA_RAD = np.radians(8)
@@ -34,10 +34,10 @@ class Peak:
         return float(self.scales[self.chances.argmax()])
 
 
-class Search:
+class PeakSearch:
     """Holds the places, and the map about their centre."""
 
-    def __init__(self, surface: Surface, places: Sightings, usual_rad: float) -> None:
+    def __init__(self, surface: Surface, places: Observations, usual_rad: float) -> None:
         self.surface, self.usual_rad = surface, usual_rad
         self.centre = surface.settle(places.points.mean(axis=0))
         self.frame = surface.frames(self.centre)
@@ -55,7 +55,7 @@ class Search:
 
     def _crossings_m(self) -> Floats:
         """Of pairs of rays, on a flat map about the centre."""
-        places = self.some.sightings
+        places = self.some.observations
         angles = np.concatenate([places.bearings_rad, places.mirrors_rad])
         owners = np.tile(np.arange(len(places)), 2)[np.isfinite(angles)]
         ahead = np.column_stack([np.sin(angles), np.cos(angles)])[np.isfinite(angles)]
@@ -103,12 +103,12 @@ class Search:
 
     def _evidence(self, point: Floats, scales: Floats) -> Floats:
         """A wider error lets more places fit: their area grows with its square. Hopeless scales are passed over."""
-        rough = self.some.logs(np.tile(point, (len(scales), 1)), scales)
-        is_near = rough > rough.max() - 8
+        sampled = self.some.logs(np.tile(point, (len(scales), 1)), scales)
+        is_near = sampled > sampled.max() - 8
         if self.some is not self.whole:
-            rough[:] = -np.inf
-            rough[is_near] = self.whole.logs(np.tile(point, (is_near.sum(), 1)), scales[is_near])
-        return np.asarray(rough + 2 * np.log(scales))
+            sampled[:] = -np.inf
+            sampled[is_near] = self.whole.logs(np.tile(point, (is_near.sum(), 1)), scales[is_near])
+        return np.asarray(sampled + 2 * np.log(scales))
 
     def best_of_any_noise(self, least_scale: float) -> Peak:
         scales = _SIGMAS_RAD / self.usual_rad
@@ -128,7 +128,7 @@ class Search:
     def is_strained(self, peak: Peak) -> bool:
         """Whether the bearings scatter more than their sigmas allow."""
         terms = self.whole.terms(peak.point[None], np.ones(1))
-        trust, spare = terms.trust[0], max(len(self.whole.sightings) - 2, 1)
+        trust, spare = terms.trust[0], max(len(self.whole.observations) - 2, 1)
         chi_squared = float((terms.pulls[0] ** 2 / terms.precisions[0] / np.maximum(trust, 1e-9)).sum())
         is_wild = (1 - trust).sum() > max(0.7, 0.15 * len(trust))
         return bool(is_wild or chi_squared > spare + 3 * np.sqrt(2 * spare))

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from geographiclib.geodesic import Geodesic
 
-from gonio.numerics import Floats
+from gonio.numerics import Floats, LatLon
 
 WGS84 = Geodesic.WGS84
 _POLAR_SQUARED = (1 - WGS84.f) ** 2
@@ -71,9 +71,6 @@ class Ellipsoid:
 
     def settle(self, points: Floats) -> Floats:
         return np.asarray(points / np.maximum(np.linalg.norm(points / _SEMI_AXES_M, axis=-1, keepdims=True), 1e-12))
-
-
-LatLon = tuple[float, float]
 
 
 def towards(start: LatLon, end: LatLon) -> tuple[float, float]:

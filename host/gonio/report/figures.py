@@ -12,6 +12,7 @@ from gonio.estimate.angles import angles_of
 from gonio.numerics import TAU, Floats, angle_between_deg, unit_vectors, wrap_deg
 from gonio.tables.array import Array
 from gonio.tables.model import Model
+from gonio.tables.response import Response
 
 SURVIVED_SHARE = 0.01
 ECHOES_DB = (-30, -25, -20, -17, -15, -12, -10, -8, -6, -4, -2)
@@ -104,7 +105,7 @@ class Simulation:
         errors = self._rng.normal(0, antenna_deg / 360 / math.sqrt(2), (rows, array.antennas))
         if echo_db is not None:
             errors += self._echo_turns(directions, echo_db)
-        turns = array.ideal_turns(directions) + errors @ array.incidence.T
+        turns = Response(array).pair_turns(directions) + errors @ array.incidence.T
         turns += self._rng.normal(0, noise_deg / 360 * (not receiver.simultaneous), turns.shape)
         points, ones = turns @ wraps.combinations.T, np.ones(rows)
         choice = wraps.choose(points, ones, ones * receiver.error_scale(noise_deg))
@@ -145,5 +146,5 @@ def survived_echo_db(model: Model) -> float | None:
 
 def likeness(array: Array, shifts: Floats) -> Floats:
     """How alike the pairs' phases are for two directions whose cosines differ by each row: 1 is identical."""
-    phasors = np.exp(1j * TAU * array.ideal_turns(shifts)).mean(axis=-1)
+    phasors = np.exp(1j * TAU * Response(array).pair_turns(shifts)).mean(axis=-1)
     return np.asarray(np.abs(phasors) if array.receiver.cancel_bias else np.maximum(phasors.real, 0))

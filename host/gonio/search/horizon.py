@@ -20,7 +20,8 @@ from gonio.tables.model import Model
 from gonio.tables.outliers import Rivals
 
 _TRIALS_PER_BUDGET_S = 50
-_MOST_TRIALS = 50_000
+_LEAST_TRIALS, _MOST_TRIALS = 200, 50_000
+_LEAST_SECONDS = 4.0  # what the fewest trials are budgeted
 _DRAWN = 300
 _JUDGED = 8
 _KEPT = 12
@@ -43,6 +44,7 @@ class HorizonSearch:
         self._signal, self._problem, self._size_m, self._step_m = signal, problem, size_m, step_m
         self._rng = np.random.default_rng(0)
         self._best: list[Layout] = []
+        self.ran_out_of_time = False
 
     def best_circle(self) -> Model | None:
         """The most accurate that fits the space. It may pass the limit a little, so as to be no easy rival."""
@@ -64,17 +66,20 @@ class HorizonSearch:
         return rival
 
     def run(self, budget_s: float, progress: Progress | None) -> list[Model]:
-        """The winner and its runners-up. Ctrl-C keeps the best so far."""
-        started = time.monotonic()
-        rounds = int(np.clip(_TRIALS_PER_BUDGET_S * budget_s, 200, _MOST_TRIALS)) // _JUDGED
+        """Returns the winner and its runners-up. Ctrl-C keeps the best so far.
+
+        The budget sets the number of rounds, so one spec gives one design unless the clock stops it first.
+        """
+        deadline = time.monotonic() + max(budget_s, _LEAST_SECONDS)
+        rounds = int(np.clip(_TRIALS_PER_BUDGET_S * budget_s, _LEAST_TRIALS, _MOST_TRIALS)) // _JUDGED
         with suppress(KeyboardInterrupt):
             for done in range(rounds):
-                spent = (time.monotonic() - started) / max(budget_s, 0.5)
-                if spent > 1:
+                if time.monotonic() > deadline:
+                    self.ran_out_of_time = True
                     break
-                self._round(max(done / rounds, spent))
+                self._round(done / rounds)
                 if progress:
-                    progress(max(done / rounds, spent))
+                    progress(done / rounds)
         models = (self._model(layout) for layout in self._best)
         safe = (model for model in models if model.outlier_rate() <= self._problem.max_outlier_rate)
         return [model for _, model in zip(range(3), safe, strict=False)]

@@ -49,8 +49,9 @@ def search(
     with threadpool_limits(1):
         try:
             scout(problem, leaders, _SCOUT_ROUNDS, 0, deadline)
-            deadline = started + budget_s
-            optimal = _explore(problem, leaders, deadline, workers or core_count(), cluster, progress)
+            optimal = _explore(
+                problem, leaders, started + budget_s, budget_s, workers or core_count(), cluster, progress
+            )
         except OutOfTime:
             pass
         except KeyboardInterrupt:
@@ -61,7 +62,13 @@ def search(
 
 
 def _explore(
-    problem: Problem, leaders: Leaders, deadline: float, workers: int, cluster: str | None, progress: Progress | None
+    problem: Problem,
+    leaders: Leaders,
+    deadline: float,
+    budget_s: float,
+    workers: int,
+    cluster: str | None,
+    progress: Progress | None,
 ) -> bool:
     started = time.monotonic()
     if started >= deadline:
@@ -69,7 +76,7 @@ def _explore(
     smaller = without_useless_room(problem, min(leaders.ceiling, problem.most_cost))
     total = max(layout_count(smaller) * graph_count(smaller), 1)
     with open_workers(workers if total > _WORTH_A_POOL else 1, cluster) as (executor, slots):
-        provable = total < _HOPELESS_PAIRINGS_PER_S * slots * (deadline - started)
+        provable = total < _HOPELESS_PAIRINGS_PER_S * slots * budget_s
         scouts = (ScoutShard(problem, seed, _SCOUT_ROUNDS) for seed in itertools.count(1))
         shards: Iterator[Shard] = scouts
         if provable:  # a low ceiling first pays for itself in a long search

@@ -12,6 +12,7 @@ from gonio.numerics import Floats, Ints, Pair
 MAX_ANTENNAS = 64
 MAX_PAIRS = 128
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+_FASTEST_SOUND_M_S = 1e5  # far above sound in any solid, and far below radio
 
 
 def echo_error_deg(echo_db: float) -> float:
@@ -43,6 +44,10 @@ class Signal:
     @property
     def wavelength_m(self) -> float:
         return self.wave_speed_m_s / self.frequency_hz
+
+    @property
+    def is_sound(self) -> bool:
+        return self.wave_speed_m_s < _FASTEST_SOUND_M_S
 
     @property
     def edge_cosines(self) -> Floats:
@@ -149,18 +154,3 @@ class Array:
     def stretch(self, detuning: Floats | float) -> Floats | float:
         """What the cosines are multiplied by, where the frequency is the design's times 1 + detuning."""
         return 1.0 if self.measures_frequency else 1 / (1 + detuning)
-
-    def ideal_turns(
-        self, directions: Floats, frequency_hz: Floats | float | None = None, range_m: Floats | float | None = None
-    ) -> Floats:
-        """Unwrapped pair phases, (rows, pairs), for unit vectors in rows. A range is from the antennas' mean."""
-        hertz = np.asarray(self.signal.frequency_hz if frequency_hz is None else frequency_hz)
-        coordinates = min(self.positions_m.shape[1], directions.shape[-1])
-        offsets_m = self.positions_m - self.positions_m.mean(axis=0)
-        leads_m = directions[..., :coordinates] @ offsets_m[:, :coordinates].T
-        if range_m is not None:
-            # The lead is R - |R·u - r|, written so that it also holds for an infinite R.
-            nearness = 1 / np.asarray(range_m)[..., None]
-            twice_m = 2 * leads_m - nearness * np.square(offsets_m).sum(axis=1)
-            leads_m = twice_m / (1 + np.sqrt(np.maximum(1 - nearness * twice_m, 0)))
-        return np.asarray(leads_m @ self.incidence.T * hertz[..., None] / self.signal.wave_speed_m_s)

@@ -14,7 +14,7 @@ Record = tuple[int, int, int, bytes]
 _RECORD = c.Sequence(c.Int16ul, c.Int8ul, c.Int8ul, c.Prefixed(c.Int32ul, c.GreedyBytes))
 _RECORD_LIST = c.GreedyRange(_RECORD)
 _HEADER = c.Struct(c.Const(layout.MAGIC), "version" / c.Int16ul, c.Padding(2), "length" / c.Int32ul)
-NUMBERS = {
+_NUMBERS = {
     "b": c.Int8sl,
     "B": c.Int8ul,
     "h": c.Int16sl,
@@ -27,7 +27,7 @@ NUMBERS = {
 
 
 def _pack(code: str, values: tuple[float, ...]) -> bytes:
-    return bytes(c.GreedyRange(NUMBERS[code]).build(values))
+    return bytes(c.GreedyRange(_NUMBERS[code]).build(values))
 
 
 def build(fields: Fields, unknown: tuple[Record, ...] = ()) -> bytes:

@@ -9,31 +9,21 @@ from numpy.typing import NDArray
 
 from gonio.errors import DataError
 from gonio.lattice.combinations import closest_point_p
-from gonio.numerics import Floats, frozen
+from gonio.numerics import frozen
 from gonio.tables import blob
 from gonio.tables.array import MAX_ANTENNAS, MAX_PAIRS, Array, Grid, Receiver, Signal
 from gonio.tables.grid_wraps import GridWraps
 from gonio.tables.hardware import DetectorCurve, Hardware, Switch
 from gonio.tables.model import Model
 from gonio.tables.quantise import Fields, hardware_fields, millihertz
+from gonio.tables.response import Offsets, Response
 from gonio_core import layout
 from gonio_core.blob import parse, stored_crc
 from gonio_core.fixed import TURN
 from gonio_core.layout import BlobError
 
 MAX_TABLES_BYTES = 4_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Offsets:
-    """What the front end adds to each pair's phase."""
-
-    turns: Floats
-    """At the design frequency."""
-    slopes_turns: Floats
-    """The change from zero to the design frequency: cable delay times that frequency."""
-    range_hz: tuple[float, float]
-    """The frequencies that they were measured over; (0, 0) before any calibration."""
+CALIBRATION_RECORDS = ("offsets", "offset_slopes", "calibrated_millihz")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,9 +92,10 @@ class StoredTables:
         turns, slopes = (frozen(np.divide(self.fields[name], TURN)) for name in ("offsets", "offset_slopes"))
         return Offsets(turns, slopes, (low / 1000, high / 1000))
 
-    def offset_turns(self, frequency_hz: Floats | float) -> Floats:
-        detuning = np.asarray(frequency_hz)[..., None] / self.array.signal.frequency_hz - 1
-        return np.asarray(self.offsets.turns + detuning * self.offsets.slopes_turns)
+    @cached_property
+    def response(self) -> Response:
+        """The array's phases, with its calibration."""
+        return Response(self.array, self.offsets)
 
     @property
     def fits_board(self) -> bool:
@@ -152,7 +143,7 @@ class StoredTables:
 
     def is_same_design(self, other: "StoredTables") -> bool:
         """Whether the two differ only in their calibration."""
-        calibration = dict.fromkeys(("offsets", "offset_slopes", "calibrated_millihz", "detector_curve"))
+        calibration = dict.fromkeys((*CALIBRATION_RECORDS, "detector_curve"))
         return self.fields | calibration == other.fields | calibration
 
     def _check_sense(self) -> None:

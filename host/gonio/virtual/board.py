@@ -1,12 +1,10 @@
 """A virtual board: the firmware's own files on MicroPython, behind a pty (docs/virtual-board.md)."""
 
 import queue
-import random
 import select
 import sys
 import tempfile
 import threading
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -16,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from gonio.clock import SYSTEM_CLOCK
 from gonio.errors import BoardError, GonioError
 from gonio.link.registry import announce
 from gonio.numerics import Floats
@@ -47,7 +46,8 @@ class VirtualBoard:
     """Use it in a `with` block. `port` is the name to give to `gonio.flash` and `gonio.bearings`.
 
     `replay_rad`, shaped (rows, pairs), takes the source's place. `flash` keeps the flash between runs,
-    and `link` is a symbolic link to the port.
+    and `link` is a symbolic link to the port. Unless it is `paced`, it runs as fast as its host reads,
+    and gives the same fixes after a command whenever that is sent.
     """
 
     def __init__(
@@ -60,6 +60,7 @@ class VirtualBoard:
         flash: Path | None = None,
         link: Path | None = None,
         seed: int | None = None,
+        paced: bool = True,
         interpreter: Interpreter | None = None,
     ) -> None:
         if not is_possible():
@@ -73,7 +74,7 @@ class VirtualBoard:
         self.interpreter = interpreter or find_interpreter()
         self.power_cuts = 0
         self._tables, self._replay_rad, self._flash, self._link = tables, replay_rad, flash, link
-        self._seeds = random.Random(seed)
+        self._seed, self._is_paced = seed or 0, paced
         self._requests: queue.SimpleQueue[tuple[Callable[[], None], threading.Event]] = queue.SimpleQueue()
         self._stopping = threading.Event()
         self._failure: Exception | None = None
@@ -86,7 +87,7 @@ class VirtualBoard:
 
         with ExitStack() as cleanup:
             folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="gonio-board-")))
-            self._setup: dict[str, Any] = {"replay": None}
+            self._setup: dict[str, Any] = {"replay": None, "seed": self._seed, "paced": self._is_paced}
             self._setup["flash"] = str(prepare_flash(self._flash or folder / "flash", self.interpreter))
             if self._replay_rad is not None:
                 np.asarray(self._replay_rad, "<f8").tofile(folder / "replay")
@@ -148,7 +149,7 @@ class VirtualBoard:
 
         self._power_off()
         setup = self._setup | describe_bench(self._tables, self.source, self.faults)
-        self._processor = Processor(self.interpreter, setup | {"seed": self._seeds.getrandbits(30)})
+        self._processor = Processor(self.interpreter, setup)
 
     def _run(self, source: str, mode: str) -> None:
         self._powered.order({"run": source, "mode": mode})
@@ -163,7 +164,8 @@ class VirtualBoard:
     def _turn(self) -> None:
         usb, processor = self._usb, self._powered
         # While the host does not read, the output stays in the processor's pipe, which fills as USB would.
-        flowing = len(usb.unsent) <= 256 or self._interrupted_at is not None
+        has_room = len(usb.unsent) <= 256 and (self._is_paced or usb.is_open)
+        flowing = has_room or self._interrupted_at is not None
         host = [usb.descriptor] if usb.is_open else []
         watched = [processor.reports, *host, *[processor.output] * flowing]
         ready = select.select(watched, host if usb.unsent else [], [], _TICK_S)[0]
@@ -196,13 +198,13 @@ class VirtualBoard:
     def _take_typed(self) -> None:
         self._typed = self._repl.feed(self._typed)
         if self._interrupted_at is not None:
-            if time.monotonic() - self._interrupted_at > _INTERRUPT_PATIENCE_S:  # code that never sleeps
+            if SYSTEM_CLOCK.monotonic_s() - self._interrupted_at > _INTERRUPT_PATIENCE_S:  # code that never sleeps
                 self._powered.force_interrupt()
-                self._interrupted_at = time.monotonic()
+                self._interrupted_at = SYSTEM_CLOCK.monotonic_s()
         elif self._typed:
             before, ctrl_c, self._typed = self._typed.partition(b"\x03")
             if ctrl_c:
                 self._powered.order({"interrupt": True})
-                self._interrupted_at = time.monotonic()
+                self._interrupted_at = SYSTEM_CLOCK.monotonic_s()
             else:
                 self._powered.type_in(before)

@@ -3,14 +3,15 @@
 import datetime as dt
 import math
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import pynmea2
 
-from gonio.position.surface import LatLon, onwards, towards
+from gonio.clock import SYSTEM_CLOCK
+from gonio.numerics import LatLon
+from gonio.position.surface import onwards, towards
 from gonio.virtual.board import VirtualBoard
 
 _TICK_S = 0.05
@@ -62,4 +63,4 @@ class Car:
             self.at = onwards(self.at, self._heading_deg, self.speed_m_s * _TICK_S)
             az_deg = (towards(self.at, self._fox)[1] - self._heading_deg + 180) % 360 - 180
             self._bench.change(replace(self._bench.source, az_deg=az_deg))
-            self._gps(rmc_sentence(self.at, self._heading_deg, self.speed_m_s, time.time()))
+            self._gps(rmc_sentence(self.at, self._heading_deg, self.speed_m_s, SYSTEM_CLOCK.unix_s()))

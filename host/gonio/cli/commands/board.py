@@ -11,8 +11,8 @@ from gonio.api import Tables, load
 from gonio.cli.messages import note, warn
 from gonio.cli.values import known_source
 from gonio.errors import GonioError
-from gonio.files.phases import read_phases
 from gonio.numerics import Floats
+from gonio.readers.phases import read_phases
 from gonio.units import format_hertz
 from gonio.virtual.board import VirtualBoard
 from gonio.virtual.scene import Faults, Source

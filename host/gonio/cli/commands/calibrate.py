@@ -13,17 +13,17 @@ from gonio.bench.capture import capture
 from gonio.cli.messages import note, warn
 from gonio.cli.recordings import opened, scanner_for, with_progress
 from gonio.cli.values import known_source
-from gonio.errors import BoardError, DataError, GonioError
+from gonio.errors import BoardError, BoardLost, DataError, GonioError
 from gonio.estimate.calibration import OffsetFit
 from gonio.estimate.known import Known, far_field_m
 from gonio.estimate.survey import Survey
-from gonio.files.phases import read_phases
-from gonio.iq.faults import Faults
+from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.known_source import known_phases
-from gonio.iq.readers.opening import is_recording
-from gonio.link.board import Board, LinkLost
+from gonio.link.board import Board
 from gonio.link.flash import update_tables
 from gonio.numerics import wrap_turns
+from gonio.readers.opening import holds_samples
+from gonio.readers.phases import read_phases
 from gonio.report.sections import TextTable
 from gonio.report.summary import aligned
 from gonio.solvable import Calibration
@@ -46,7 +46,7 @@ def run(options: Namespace) -> None:
 
 def _from_file(options: Namespace) -> None:
     tables = load(options.tables)
-    is_iq = options.raw_format or is_recording(options.known[0])
+    is_iq = options.raw_format or holds_samples(options.known[0])
     known = (_read_recording if is_iq else _read_known)(tables, options)
     calibration = tables.fit(known, options.fit_positions, warn)
     calibration.tables.save(options.output)
@@ -58,9 +58,9 @@ def _read_recording(tables: Tables, options: Namespace) -> Known:
     if options.az is None:
         raise DataError(f"{options.known[0]} holds no directions; give the source's with --az")
     el_deg = tables.usual_elevation_deg("--el") if options.el is None else options.el
-    faults = Faults(warn, options.antennas)
-    with opened(options.known, tables, options, faults) as recording, with_progress(recording) as samples:
-        phases_rad, hertz = known_phases(scanner_for(tables, options, faults), samples, tables.array, faults)
+    diagnostics = Diagnostics(warn, options.antennas)
+    with opened(options.known, tables, options, diagnostics) as recording, with_progress(recording) as samples:
+        phases_rad, hertz = known_phases(scanner_for(tables, options, diagnostics), samples, tables.array, diagnostics)
     return Known(phases_rad, *np.broadcast_arrays(options.az, el_deg, hertz, options.range or np.inf))
 
 
@@ -128,7 +128,7 @@ def _known_sources(board: Board, options: Namespace) -> Iterator[KnownSource]:
             yield KnownSource(az_deg, el_deg, capture(board, options.fixes, frequency_hz, options.wait), range_m)
             note("  measured")
         except (ArgumentTypeError, GonioError) as error:
-            if isinstance(error, LinkLost) or not sys.stdin.isatty():
+            if isinstance(error, BoardLost) or not sys.stdin.isatty():
                 raise GonioError(str(error)) from None
             warn(f"{error}; try again")
 

@@ -62,7 +62,7 @@ def _sweep() -> None:
 
 
 def _on_board(tables: Tables) -> Iterator[_Row]:
-    with VirtualBoard(tables, seed=1) as bench:
+    with VirtualBoard(tables, paced=False) as bench:
         if bench.interpreter.note:
             warn(bench.interpreter.note)
         note("Flashing a virtual board ...")

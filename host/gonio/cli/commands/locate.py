@@ -8,9 +8,9 @@ from pathlib import Path
 
 from gonio.cli.messages import note, warn
 from gonio.errors import GonioError
-from gonio.position.batch import gather, locate_all
-from gonio.position.formats import Located
-from gonio.position.inputs import Options
+from gonio.files.bearings.inputs import BearingOptions
+from gonio.files.places import Located
+from gonio.locating import locate_all, read_bearings
 
 _MOST_NAMED = 10
 
@@ -23,8 +23,8 @@ def run(options: Namespace) -> None:
         return
     if options.web or options.count or options.tiles:
         raise GonioError("--web, --tiles and --count are for --station; --format kml or geojson puts files on a map")
-    chosen = Options(options.by, options.sigma, options.track, options.declination)
-    located = locate_all(gather(list(map(Path, options.bearings)), chosen, warn))
+    chosen = BearingOptions(options.by, options.sigma, options.track, options.declination)
+    located = locate_all(read_bearings(list(map(Path, options.bearings)), chosen, warn))
     sys.stdout.write(located.text(options.format))
     void = [place for place in located.places if not place.valid]
     for place in void[:_MOST_NAMED]:
@@ -34,26 +34,27 @@ def run(options: Namespace) -> None:
 
 
 def _live(options: Namespace) -> None:
+    from gonio.monitor.hunt import Hunt
     from gonio.monitor.remote import following
-    from gonio.monitor.server import serve
-    from gonio.monitor.web import MapSite
-    from gonio.position.hunt import Hunt
+    from gonio.web.routes import map_routes
+    from gonio.web.server import serve
 
     if options.track or options.declination or options.by not in (None, "none"):
         raise GonioError(
             "a live station gives its own place and true bearing; leave out --track, --declination and --by"
         )
     hunt = Hunt(options.sigma, options.window, by_frequency=options.by is None)
-    located, header = Located([], "frequency_hz", ("lat_deg", "lon_deg")), True
+    located = Located([], "frequency_hz", ("lat_deg", "lon_deg"))
+    header = located.csv_header()
     with suppress(KeyboardInterrupt), ExitStack() as cleanup:
         if options.web:
-            note(f"The live map is at {cleanup.enter_context(serve(MapSite(hunt), options.web, options.tiles))}")
+            note(f"The live map is at {cleanup.enter_context(serve(map_routes(hunt), options.web, options.tiles))}")
         cleanup.enter_context(following(options.station, hunt, warn))
         for places in islice(hunt.answers(), options.count):
             located = Located(places, located.by, located.coordinates)
             if options.format == "csv":
-                sys.stdout.write(located.csv_header() * header + located.csv_rows())
+                sys.stdout.write(header + located.csv_rows())
                 sys.stdout.flush()
-                header = False
+                header = ""
     if options.format != "csv":
         sys.stdout.write(located.text(options.format))

@@ -2,82 +2,77 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import chain
 from pathlib import Path
 
 from gonio.api import load
-from gonio.cli.live_view import show
-from gonio.cli.messages import note, warn
+from gonio.cli.live_view import page_of, show_dial
+from gonio.cli.messages import warn
 from gonio.cli.recordings import opened, scanner_for
+from gonio.clock import SYSTEM_CLOCK
 from gonio.errors import GonioError
 from gonio.files.recording import embedded_tables, has_poses
-from gonio.iq.faults import Faults
-from gonio.iq.readers.opening import require_rate
+from gonio.files.tracks import read_track
+from gonio.gps.live import is_log, listening
+from gonio.gps.logged import LoggedGps
+from gonio.iq.diagnostics import Diagnostics
 from gonio.link.board import Settings
-from gonio.link.stream import Stream
-from gonio.monitor.blocks import Bursts, Counted
-from gonio.monitor.follow import follow
-from gonio.monitor.judge import WARM_UP_FIXES, Judged
-from gonio.monitor.placed import Gps, LoggedGps, Placed
-from gonio.monitor.receiver import Receiver
-from gonio.monitor.record import Recordings
-from gonio.monitor.replay import Replay
-from gonio.monitor.rows import RowWriter
-from gonio.monitor.state import FixSource, LiveState
-from gonio.monitor.station import Sighting, Station, usual_name
-from gonio.position.gps import is_log, listening
-from gonio.position.hunt import Hunt
+from gonio.monitor.outputs.rows import RowWriter
+from gonio.monitor.session import MonitorOptions, Session
+from gonio.monitor.stages.pose import Gps
+from gonio.monitor.station import Station, usual_name
+from gonio.readers.opening import require_rate
+from gonio.sources.base import FixSource
+from gonio.sources.board import BoardSource
+from gonio.sources.iq import IqSource
+from gonio.sources.replay import ReplaySource
+from gonio.sources.scan_thread import Pace
 
 _BLOCK_S = 0.25
 
 
 def run(options: Namespace) -> None:
     station = _station(options)
-    is_live = options.format is None and sys.stdout.isatty()
+    has_dial = options.format is None and sys.stdout.isatty()
     with suppress(KeyboardInterrupt), ExitStack() as cleanup:
         gps = _gps(options, cleanup)
-        origin = _origin(options, is_live or bool(options.web), getattr(gps, "ports", ()), cleanup)
-        source, array = origin, origin.tables.array
-        if not options.iq:
-            wanted_fixes = (options.count or WARM_UP_FIXES) * options.average
-            source = Judged(source, options.noise, min(wanted_fixes, WARM_UP_FIXES), warn)
-        if gps:
-            source = Placed(
-                source, gps, options.nose or 0.0, options.heading is not None, isinstance(origin, Stream), warn
-            )
+        source = _source(options, has_dial or bool(options.web), getattr(gps, "ports", ()), cleanup)
+        cleanup.enter_context(closing(source))
         if options.station is None:
             station = replace(station, name=usual_name(source.identity, options.position))
-        station.require_suits(array.axes)
-        _warn_of_mirror(options, station, array.axes)
-        hunt = Hunt(window_s=options.window) if options.web and station.has_gps else None
-        state = LiveState(source, station, options.hold, hunt)
-        if options.web:
-            from gonio.monitor.server import serve
-            from gonio.monitor.web import MonitorSite
-
-            site = MonitorSite(state, origin if isinstance(origin, Receiver) else None)
-            note(f"The live page is at {cleanup.enter_context(serve(site, options.web, options.tiles))}")
-        if isinstance(origin, Stream) and not source.tables.offsets.range_hz[1]:
+        station.require_suits(source.tables.array.axes)
+        _warn_of_mirror(options, station, source.tables.array.axes)
+        session = cleanup.enter_context(closing(Session(source, _chosen(options, station, gps), warn)))
+        cleanup.enter_context(page_of(session, options))
+        if isinstance(source, BoardSource) and not source.tables.offsets.range_hz[1]:
             warn("this board is not calibrated, so unequal cables give wrong bearings; run `gonio calibrate --port`")
-        recordings = None
-        if options.record:
-            recordings = cleanup.enter_context(closing(Recordings(options.record, source.tables, bool(gps), warn)))
-        blocks = Bursts() if options.bursts else Counted(options.average)
-        events: Iterator[Sighting | None] = cleanup.enter_context(closing(follow(state, blocks, recordings)))
-        if options.valid_only:
-            events = (sighting if sighting and sighting.fix.valid else None for sighting in events)
-        if is_live:
-            show(state, events, options.count)
-            return
-        is_joined = options.bursts or options.average > 1
-        writer = RowWriter(sys.stdout, options.format or "csv", array, is_joined, array.pairs if options.raw else ())
-        for sighting in islice(filter(None, events), options.count):
-            writer.write(sighting)
-        if state.lost:
-            warn(f"{state.lost:,} {'blocks were dropped' if options.iq else 'fixes were lost'} on the way")
+        if has_dial:
+            show_dial(session)
+        else:
+            _print_rows(session, options)
+
+
+def _chosen(options: Namespace, station: Station, gps: Gps | None) -> MonitorOptions:
+    return MonitorOptions(
+        station,
+        **{name: getattr(options, name) for name in ("noise", "average", "bursts", "valid_only", "count", "record")},
+        hold_s=options.hold,
+        gps=gps,
+        nose_deg=options.nose or 0.0,
+        map_window_s=options.window if options.web and station.has_gps else None,
+    )
+
+
+def _print_rows(session: Session, options: Namespace) -> None:
+    array, is_averaged = session.source.tables.array, options.bursts or options.average > 1
+    writer = RowWriter(sys.stdout, options.format or "csv", array, is_averaged, array.pairs if options.raw else ())
+    for sighting in chain.from_iterable(session.steps()):
+        writer.write(sighting)
+    if lost := session.snapshot().lost:
+        warn(f"{lost:,} {'blocks were dropped' if options.iq else 'fixes were lost'} on the way")
 
 
 def _station(options: Namespace) -> Station:
@@ -101,13 +96,13 @@ def _gps(options: Namespace, cleanup: ExitStack) -> Gps | None:
     if not options.gps:
         return None
     if is_log(options.gps):
-        return LoggedGps(Path(options.gps), warn)
+        return LoggedGps(options.gps, read_track(Path(options.gps), warn), warn)
     if options.replay:
         raise GonioError("--replay plays bearings from the past, so --gps must be a log")
     return cleanup.enter_context(listening(options.gps, warn))
 
 
-def _origin(options: Namespace, is_watched: bool, gps_ports: Collection[str], cleanup: ExitStack) -> FixSource:
+def _source(options: Namespace, is_watched: bool, gps_ports: Collection[str], cleanup: ExitStack) -> FixSource:
     if options.iq:
         return _receiver(options, is_watched, cleanup)
     _refuse(options, ("sample_rate", "block", "band", "sources", "channels", "raw_format"), "only --iq has samples")
@@ -120,20 +115,22 @@ def _refuse(options: Namespace, names: tuple[str, ...], cause: str) -> None:
             raise GonioError(f"{cause}, so leave out --{name.replace('_', '-')}")
 
 
-def _receiver(options: Namespace, is_watched: bool, cleanup: ExitStack) -> Receiver:
+def _receiver(options: Namespace, is_watched: bool, cleanup: ExitStack) -> FixSource:
     _refuse(options, ("port", "replay", "record", "raw", "rate", "squelch"), "--iq uses no board")
     if not options.tables:
         raise GonioError("--iq needs the array's --tables")
-    tables, faults = load(options.tables), Faults(warn, options.antennas)
-    recording = cleanup.enter_context(opened(options.iq, tables, options, faults))
+    tables, diagnostics = load(options.tables), Diagnostics(warn, options.antennas)
+    recording = cleanup.enter_context(opened(options.iq, tables, options, diagnostics))
     require_rate(recording)
     is_live = options.iq[0].startswith("tcp://") or (recording.length is None and not Path(options.iq[0]).is_file())
-    return Receiver(tables, scanner_for(tables, options, faults, _BLOCK_S), recording, is_live, is_watched, warn)
+    pace: Pace = "live" if is_live else "as recorded" if is_watched else "full speed"
+    return IqSource(tables, scanner_for(tables, options, diagnostics, _BLOCK_S), recording, pace, warn)
 
 
 def _warn_of_mirror(options: Namespace, station: Station, axes: int) -> None:
-    carriers = [f"--format {options.format}"] * (options.format in ("agrelo", "aprs", "kraken"))
-    carriers += ["doa.xml", "DOA_value.html"] * bool(options.web and (options.position or station.has_gps))
+    carriers = [f"--format {options.format}"] if options.format in ("agrelo", "aprs", "kraken") else []
+    if options.web and (options.position or station.has_gps):
+        carriers += ["doa.xml", "DOA_value.html"]
     if carriers and station.has_mirror(axes):
         warn(
             f"this array cannot tell front from back, and {' and '.join(carriers)} cannot carry the mirror bearing: "
@@ -147,11 +144,12 @@ def _board(options: Namespace, gps_ports: Collection[str]) -> FixSource:
     _refuse(options, ("antennas",), "a board reads its own antennas")
     needs_phases = options.raw or options.record or options.web or options.noise != "spec"
     settings = Settings(options.frequency, None, options.rate, options.squelch, raw=True if needs_phases else None)
-    return Stream(options.port, settings, warn, gps_ports)
+    return BoardSource(options.port, settings, warn, gps_ports)
 
 
 def _replay(options: Namespace, is_watched: bool) -> FixSource:
     _refuse(options, ("port", "record", "frequency", "rate", "squelch"), "--replay uses no board")
     if not options.tables and embedded_tables(options.replay) is None:
         raise GonioError(f"{options.replay} is not a recording, so it needs --tables")
-    return Replay(options.replay, load(options.tables or options.replay), is_watched, options.antennas, warn)
+    pace = SYSTEM_CLOCK if is_watched else None
+    return ReplaySource(options.replay, load(options.tables or options.replay), options.antennas, pace, warn)

@@ -8,23 +8,23 @@ from gonio.api import load
 from gonio.cli.messages import note, warn
 from gonio.cli.recordings import opened, scanner_for, with_progress
 from gonio.files.bearing_rows import csv_row
-from gonio.iq.faults import Faults
-from gonio.iq.readers.opening import require_rate
+from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.sources import source_columns
 from gonio.iq.waterfall import Waterfall
+from gonio.readers.opening import require_rate
 from gonio.report.waterfall_plot import require_plottable, write_waterfall
 
 
 def run(options: Namespace) -> None:
-    tables, faults = load(options.tables), Faults(warn, options.antennas)
+    tables, diagnostics = load(options.tables), Diagnostics(warn, options.antennas)
     if options.plot:
         require_plottable(options.plot)
     names, waterfall = source_columns(tables.array), Waterfall(1024, 600, scrolls=False)
     header, found = ",".join(names) + "\n", 0
     try:
-        with opened(options.recording, tables, options, faults) as recording, with_progress(recording) as samples:
+        with opened(options.recording, tables, options, diagnostics) as recording, with_progress(recording) as samples:
             require_rate(samples)
-            for block in scanner_for(tables, options, faults).blocks(samples):
+            for block in scanner_for(tables, options, diagnostics).blocks(samples):
                 lines = [csv_row({name: row[name] for name in names}) + "\n" for row in block.rows]
                 sys.stdout.write(header + "".join(lines))
                 sys.stdout.flush()

@@ -15,14 +15,14 @@ from gonio.estimate.calibration import coverage_warning
 from gonio.estimate.noise import NoiseMeter, noise_warning
 from gonio.files.bearing_rows import csv_block, text_cell, with_texts
 from gonio.files.npy import is_npy
-from gonio.files.phases import PhaseRows, stream_phases
-from gonio.iq.readers.opening import is_recording
+from gonio.files.phases import PhaseRows, stream_phase_file
+from gonio.readers.opening import holds_samples
 from gonio.units import format_hertz
 
 
 def run(options: Namespace) -> None:
     tables = load(options.tables)
-    if options.raw_format or is_recording(options.phases) or (options.sample_rate and is_npy(Path(options.phases))):
+    if options.raw_format or holds_samples(options.phases) or (options.sample_rate and is_npy(Path(options.phases))):
         solve_recording(tables, options)
         return
     for name in ("sources", "sample_rate", "block", "band", "channels"):
@@ -31,7 +31,7 @@ def run(options: Namespace) -> None:
     solver, meter, receiver = tables.solver(options.engine), NoiseMeter(tables, options.noise), tables.array.receiver
     warn_of_noise, warn_of_coverage = once(warn), once(warn)
     count = solved = too_high = 0
-    for rows in stream_phases(Path(options.phases), tables.array, warn, options.antennas, keep=options.keep):
+    for rows in stream_phase_file(Path(options.phases), tables.array, warn, options.antennas, keep=options.keep):
         if rows.frequency_hz is not None and options.frequency:
             raise DataError(f"{options.phases} gives its own frequencies, so leave out --frequency")
         hertz = options.frequency or rows.frequency_hz

@@ -1,21 +1,18 @@
-"""Stand-ins for `machine` and `time`, wired to a Radio."""
+"""A stand-in for `machine`, wired to a Radio."""
 
 import struct
-import time
 
-from radio import Radio, gauss
+from radio import Radio, small_noise
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
-_TICKS_PERIOD = 1 << 30
 _CONVERSION_US = 2
 _ADC_PINS = {"pico": range(26, 30), "pico2": range(26, 30), "esp32-c3": range(5)}
 _ADC_PINS.update({"esp32": range(32, 40), "esp32-psram": range(32, 40)})
 _ADC_PINS.update({"esp32-s2": range(1, 11), "esp32-s3": range(1, 11)})
-_WIDE_CODES = (512, 1536, 2560, 3584)
+_WIDE_REACH = 4  # an RP2040's codes 512, 1536, 2560 and 3584 swallow this many on each side
 
 
 class Reset(BaseException):
@@ -48,7 +45,12 @@ def machine_module(radio: Radio, replay: "Replay | None") -> "Any":
 
         def value(self, level: "int | None" = None) -> int:
             if level is not None and self._drives:
-                if level and not self._level and self.number == radio.wiring["strobe_pin"]:
+                is_strobe = level and self.number == radio.wiring["strobe_pin"]
+                if is_strobe and radio.is_rewound:
+                    radio.begin_run()
+                elif is_strobe and not self._level:
+                    radio.next_noise()
+                if is_strobe and not self._level:
                     radio.begin_fix(self._rises)
                     radio.replayed = replay.row(self._rises) if replay else None
                     self._rises += 1
@@ -65,15 +67,17 @@ def machine_module(radio: Radio, replay: "Replay | None") -> "Any":
         def code(self, full_scale_v: float) -> int:
             radio.now_us += _CONVERSION_US
             faults = radio.faults
-            stuck = [volts for pin, volts in faults["stuck"] if pin == self._number]
-            volts = stuck[0] if stuck else radio.volts(self._number) + faults["adc_noise_v"] * gauss()
+            volts = radio.volts(self._number) + faults["adc_noise_v"] * small_noise()
+            for pin, stuck_v in faults["stuck"]:
+                volts = stuck_v if pin == self._number else volts
             step = 1 << (12 - faults["adc_bits"])
-            return int(max(min(round(volts / full_scale_v * 4096 / step) * step, 4095), 0))
+            code: int = round(volts / full_scale_v * (4096 // step)) * step
+            return 0 if code < 0 else 4095 if code > 4095 else code
 
         def read_u16(self) -> int:
             code = self.code(3.3)
-            for wide in _WIDE_CODES if board == "pico" else ():
-                code = wide if abs(code - wide) <= 4 else code
+            if board == "pico" and -_WIDE_REACH <= (code & 1023) - 512 <= _WIDE_REACH:
+                code = code & ~1023 | 512
             return code << 4 | code >> 8
 
     class Esp32Adc(PicoAdc):
@@ -91,39 +95,6 @@ def machine_module(radio: Radio, replay: "Replay | None") -> "Any":
 
     adc = Esp32Adc if board.startswith("esp32") else PicoAdc
     return as_module({"Pin": Pin, "ADC": adc, "reset": reset, "soft_reset": reset})
-
-
-def time_module(radio: Radio, wait_ms: "Callable[[int], None]") -> "Any":
-    """Time is the radio's own clock, which settling and conversions advance. Its ticks wrap as a board's do.
-
-    The physics is slower than a board, so that clock catches up with real time whenever the firmware reads it.
-    """
-    real_us = getattr(time, "ticks_us", None) or (lambda: getattr(time, "monotonic_ns")() // 1000)  # noqa: B009
-    started_us, first_tick_us = real_us(), radio.faults["first_tick_us"]
-
-    def sleep_us(microseconds: float) -> None:
-        radio.now_us += microseconds
-        if microseconds >= 100:
-            wait_ms(max(int(radio.now_us - (real_us() - started_us) + 999) // 1000, 0))
-
-    def now_us() -> int:
-        wait_ms(1 if radio.is_silent() else 0)  # a board that listens to silence need not keep a core busy
-        radio.catch_up(real_us() - started_us)
-        return int(radio.now_us + first_tick_us)
-
-    half = _TICKS_PERIOD // 2
-    return as_module(
-        {
-            "time": time.time,
-            "sleep": lambda seconds: sleep_us(seconds * 1e6),
-            "sleep_ms": lambda milliseconds: sleep_us(milliseconds * 1000),
-            "sleep_us": sleep_us,
-            "ticks_us": lambda: now_us() % _TICKS_PERIOD,
-            "ticks_ms": lambda: now_us() // 1000 % _TICKS_PERIOD,
-            "ticks_add": lambda ticks, delta: (ticks + delta) % _TICKS_PERIOD,
-            "ticks_diff": lambda later, earlier: (later - earlier + half) % _TICKS_PERIOD - half,
-        }
-    )
 
 
 class _Module:

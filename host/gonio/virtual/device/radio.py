@@ -13,10 +13,25 @@ if TYPE_CHECKING:
 _CABLE_SPEED_M_S = 0.66 * 299792458
 _FAINTEST = 1e-3  # 60 dB down, the detector sees its own noise
 _PAUSE_US = 400  # about what a Pico spends between two captures
+_SILENT_STEP_US = 1000.0  # so that listening does not keep a core busy
+_PER_SIGMA = math.sqrt(6) / 4096
+_COMMAND_US = 25_000  # longer than any step of the firmware
 
 
 def gauss() -> float:
     return math.sqrt(-2 * math.log(1 - random.random())) * math.cos(2 * math.pi * random.random())
+
+
+def small_noise() -> float:
+    """Of unit variance, and quicker than `gauss`: the sum of two even draws. For a converter's own noise."""
+    return (random.getrandbits(12) - random.getrandbits(12)) * _PER_SIGMA
+
+
+def _scrambled(number: int) -> int:
+    """MicroPython's generator starts alike from seeds that are alike. This is Wellons's "lowbias32" integer hash."""
+    for shift, factor in ((16, 0x7FEB352D), (15, 0x846CA68B)):
+        number = ((number ^ number >> shift) * factor) & 0xFFFFFFFF
+    return number ^ number >> 16
 
 
 def _phasor(angle: float) -> complex:
@@ -31,16 +46,20 @@ class _Switch:
         self._ports = {code: antenna for antenna, code in enumerate(codes) if code >= 0}
         self.antenna: int | None = self._ports.get(0)
         self._before = self.antenna
-        self._changed_us = -1e9
+        self._code, self._changed_us = 0, -1e9
 
-    def follow(self, levels: "dict[int, int]", now_us: float) -> None:
-        antenna = self._ports.get(sum([levels.get(pin, 0) << bit for bit, pin in enumerate(self.pins)]))
+    def follow(self, pin: int, level: int, now_us: float) -> None:
+        bit = 1 << self.pins.index(pin)
+        self._code = self._code | bit if level else self._code & ~bit
+        antenna = self._ports.get(self._code)
         if antenna != self.antenna:
             if now_us != self._changed_us:  # lines that change together are one change
                 self._before = self.antenna
             self.antenna, self._changed_us = antenna, now_us
 
     def output(self, waves: "list[complex]", leak: float, time_constant_us: float, now_us: float) -> complex:
+        if not (leak or time_constant_us):
+            return 0j if self.antenna is None else waves[self.antenna]
         left = math.exp(-min((now_us - self._changed_us) / time_constant_us, 50)) if time_constant_us else 0
         total = 0j
         for antenna in self._ports.values():
@@ -56,45 +75,73 @@ class Radio:
         self._pairs = {(first, second): index for index, (first, second) in enumerate(wiring["pairs"])}
         self._levels: dict[int, int] = {}
         self.replayed: list[float] | None = None
-        self.now_us = 0.0
+        self.now_us = self._stepped_us = self._pulse_start_us = 0.0
+        self._seed, self._noise_number, self._changes, self._scene = _scrambled(bench["seed"]), 0, 0, 0
+        self.is_rewound = self._was_silent = False
+        self._steady_v: dict[int, float] = {}
         self._fix = 0
         self._selected_again = True
         self._visited: list[tuple[Any, Any]] = []
         self._noises: list[float] = []
         self._noise = 0.0
         self.change(bench)
+        self.next_noise()
 
     def change(self, bench: "dict[str, Any]") -> None:
+        self._changes, self._steady_v = self._changes + 1, {}
         self._source, self.faults = bench["source"], bench["faults"]
         self._hertz = self._source["frequency_hz"] or self.wiring["frequency_hz"]
         self._waves = self._arriving_waves()
 
     def begin_fix(self, number: int) -> None:
-        self._fix = number
+        self._fix, self._steady_v = number, {}
         if self._source["sweep_deg"]:
             self._waves = self._arriving_waves()
 
+    def next_noise(self) -> None:
+        """Each fix has its own draws, from the seed and its number, which the pairs then take in their order."""
+        self._noise_number += 1
+        random.seed(_scrambled(self._noise_number + _scrambled(self._seed + self._scene)))
+        self._visited = []
+
+    def rewind(self) -> None:
+        """What follows no longer depends on when the host spoke."""
+        self.now_us, self.is_rewound = max(self.now_us, self._stepped_us + _COMMAND_US), True
+
+    def begin_run(self) -> None:
+        """The first strobe after `rewind`. Only a change of the bench gives other noise than the last run's."""
+        self.is_rewound, self._scene, self._noise_number = False, self._changes, 0
+        self._pulse_start_us = self.now_us - (self._source["pulse_ms"] or (0,))[0] * 1000  # just after a pulse
+        self.next_noise()
+
     def is_silent(self) -> bool:
         pulse_ms = self._source["pulse_ms"]
-        return not self._source["present"] or bool(pulse_ms and self.now_us / 1000 % pulse_ms[1] >= pulse_ms[0])
+        return not self._source["present"] or bool(pulse_ms and self._into_period_us() >= 1000 * pulse_ms[0])
 
-    def catch_up(self, real_us: float) -> None:
-        """With real time; but through a pulse, and into it, no faster than a board would go."""
-        pulse_ms, target_us = self._source["pulse_ms"], real_us
+    def spend_a_step(self) -> None:
+        """What the interpreter takes between two captures. Silence passes in longer steps, but never into a pulse."""
+        pulse_ms, skipped_us = self._source["pulse_ms"], _SILENT_STEP_US if self.is_silent() else 0.0
         if pulse_ms:
-            to_next_us = 1000 * pulse_ms[1] - self.now_us % (1000 * pulse_ms[1])
-            lead_us = to_next_us - _PAUSE_US if self.is_silent() else 0
-            target_us = min(real_us, self.now_us + max(lead_us, 0) + _PAUSE_US * (0.5 + random.random()))
-        self.now_us = max(self.now_us, target_us)
+            skipped_us = max(min(skipped_us, 1000 * pulse_ms[1] - self._into_period_us() - _PAUSE_US), 0)
+        self.now_us += skipped_us + _PAUSE_US * (1 if self.is_rewound else 0.5 + random.random())
+        self._stepped_us = self.now_us
+
+    def _into_period_us(self) -> float:
+        return float((self.now_us - self._pulse_start_us) % (1000 * self._source["pulse_ms"][1]))
 
     def set_pin(self, pin: int, level: int) -> None:
-        self._levels[pin] = level
+        self._levels[pin], self._steady_v = level, {}
         for switch in self._switches:
             if pin in switch.pins:
-                switch.follow(self._levels, self.now_us)
+                switch.follow(pin, level, self.now_us)
                 self._selected_again = True
 
     def volts(self, pin: int) -> float:
+        """A steady signal behind quick switches changes only with the pins, so it is worked out once for each."""
+        if self._source["pulse_ms"] and self.is_silent() != self._was_silent:
+            self._was_silent, self._steady_v = not self._was_silent, {}
+        if pin in self._steady_v:
+            return self._steady_v[pin]
         pins, kind = self.wiring["detector_pins"], self.wiring["detector"]
         inputs = pins[:1] if kind == "ad8302-switched" else pins
         if pin not in inputs:
@@ -107,7 +154,10 @@ class Radio:
             )
         centre = self.wiring["centres_v"][channel] + self.faults["offsets_v"][channel]
         volts = centre + self.wiring["spans_v"][channel] * self.faults["gains"][channel] * self._shape(phase, strength)
-        return float(max(volts, 0.03) if kind.startswith("ad8302") else volts)
+        volts = max(volts, 0.03) if kind.startswith("ad8302") else volts
+        if strength and kind != "linear" and not self.faults["settling_us"]:
+            self._steady_v[pin] = volts
+        return float(volts)
 
     def _shape(self, phase: float, strength: float) -> float:
         kind = self.wiring["detector"]

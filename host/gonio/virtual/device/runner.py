@@ -5,11 +5,11 @@ Orders and reports are lines of JSON on two pipes. Standard input and output are
 
 import builtins
 import json
-import random
 import select
 import sys
 
-from chip import Replay, Reset, machine_module, time_module
+from board_time import stepped_select_module, time_module
+from chip import Replay, Reset, machine_module
 from radio import Radio
 
 if sys.implementation.name == "micropython":
@@ -36,14 +36,18 @@ class Runner:
         self._ordered, self._typed = select.poll(), select.poll()
         self._ordered.register(orders, select.POLLIN)
         self._typed.register(sys.stdin, select.POLLIN)
+        self._room_or_order = select.poll()
+        self._room_or_order.register(orders, select.POLLIN)
+        self._room_or_order.register(sys.stdout, select.POLLOUT)
         setup = self._next_order()
-        random.seed(setup["seed"])
         self._radio = radio = Radio(setup)
         self._writes = 0
         replay = Replay(open(setup["replay"], "rb"), len(radio.wiring["pairs"])) if setup["replay"] else None
         mount(setup["flash"], self._power_holds, self._lose_power)
         sys.modules["machine"] = machine_module(radio, replay)
-        sys.modules["time"] = time_module(radio, self._wait_ms)
+        sys.modules["time"] = time_module(radio, self._wait_ms, setup["paced"])
+        if not setup["paced"]:
+            sys.modules["select"] = stepped_select_module(radio, self._wait_for_room)
         builtins.print = _print_as_a_board  # type: ignore[assignment]
         self._scope = {"__name__": "__main__"}
 
@@ -91,6 +95,10 @@ class Runner:
                 self._radio.change(order["bench"])
             if "interrupt" in order:
                 raise KeyboardInterrupt
+
+    def _wait_for_room(self) -> None:
+        while self._room_or_order.poll()[0][1] != select.POLLOUT:
+            self._wait_ms(0)
 
     def _unread(self) -> "list[int]":
         left: list[int] = []

@@ -1,0 +1,1 @@
+"""Reads bearings from sheets, logs and columns."""

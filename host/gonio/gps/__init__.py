@@ -1,0 +1,1 @@
+"""Where a station is and how it faces: NMEA, gpsd, and tracks through time."""

@@ -1,0 +1,199 @@
+"""A GPS that is running: on a serial port, on a pipe, or behind gpsd.
+
+Its reports are stamped by this machine's clock as they arrive, as bearings are, so that clock need not be right.
+"""
+
+import json
+import math
+import os
+import re
+import socket
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import serial
+
+from gonio.clock import SYSTEM_CLOCK, Clock
+from gonio.errors import GonioError, Warn, once
+from gonio.fix import Pose
+from gonio.gps.nmea import NO_VARIATION, NmeaReader
+from gonio.gps.track import Course, Report, Track
+
+_BAUDS = (9600, 4800, 38400, 115200, 19200, 57600)
+_BAUD_PATIENCE_S = 2.5
+_GPSD_PORT = 2947
+_SILENCE_S = 10.0
+_RETRY_S = 1.0
+_FIRST_REPORT_S = 3.0
+_LONGEST_LINE = 65_536
+_KEPT = 200
+_MOMENT_S = 0.15  # the sentences of one moment come within this
+
+
+class LiveGps:
+    """One thread feeds it, and another asks."""
+
+    def __init__(self, name: str, warn: Warn, clock: Clock = SYSTEM_CLOCK) -> None:
+        self.name, self._warn_of_compass, self._clock = name, once(warn), clock
+        self.ports: set[str] = set()
+        """The serial ports that are the GPS's."""
+        self.failure: GonioError | None = None
+        """What stopped the feeding thread, which the asking one then raises."""
+        self._lock = threading.Lock()
+        self._reader, self._course = NmeaReader(), Course()
+        self._places: deque[tuple[float, ...]] = deque(maxlen=_KEPT)
+        self._compass: deque[tuple[float, float]] = deque(maxlen=10 * _KEPT)
+        self._open: tuple[object, Report] | None = None
+        self._track: Track | None = None
+
+    @property
+    def sentences(self) -> int:
+        return self._reader.sentences
+
+    @property
+    def settled_s(self) -> float:
+        """The time up to which later reports can change nothing."""
+        with self._lock:
+            is_whole = self._open and self._clock.unix_s() - self._open[1].time_s > _MOMENT_S
+            return (
+                self._open[1].time_s if self._open and is_whole else self._places[-1][0] if self._places else -math.inf
+            )
+
+    def pose_at(self, unix_time_s: float) -> Pose:
+        if self.failure:
+            raise self.failure
+        with self._lock:
+            if not self._track:
+                latest = [replace(self._course).follow(self._open[1])] if self._open else []
+                self._track = Track(np.reshape([*self._places, *latest], (-1, 5)), np.reshape(self._compass, (-1, 2)))
+            return Pose.of(*self._track.at(np.array([unix_time_s]))[0])
+
+    def feed_nmea(self, line: str) -> None:
+        reader = self._reader
+        reader.feed(line)
+        if reader.moment.says_where:
+            self._report(reader.moment, reader.moment.report)
+        while reader.moment.headings_deg:
+            self._heading(reader.moment.headings_deg.pop(0))
+        self._warn_of_compass(f"{self.name}: {NO_VARIATION}" if reader.lacks_variation and self._places else None)
+
+    def feed_gpsd(self, line: str) -> None:
+        with suppress(ValueError, TypeError, AttributeError, KeyError, RecursionError):
+            said = json.loads(line)
+            self.ports.update(device["path"] for device in said.get("devices", []))
+            if said["class"] == "ATT" and math.isfinite(said["heading"]):
+                self._heading(said["heading"])
+            if said["class"] == "TPV":
+                self._report(said.get("time", object()), lambda time_s: _from_gpsd(said, time_s))
+
+    def _report(self, moment: object, make: Callable[[float], Report]) -> None:
+        """Several sentences tell of one moment, whose time is that of the first."""
+        with self._lock:
+            is_same = self._open and self._open[0] == moment and self._clock.unix_s() - self._open[1].time_s < 1
+            report = make(self._open[1].time_s if self._open and is_same else self._clock.unix_s())
+            if self._open and not is_same:
+                self._places.append(self._course.follow(self._open[1]))
+            self._open, self._track = (moment, report), None
+
+    def _heading(self, heading_deg: float) -> None:
+        with self._lock:
+            self._compass.append((self._clock.unix_s(), heading_deg))
+            self._track = None
+
+
+def _from_gpsd(said: dict[str, Any], time_s: float) -> Report:
+    numbers = [float(said.get(name, math.nan)) for name in ("lat", "lon", "track", "speed")]
+    has_fix = said.get("mode", 0) >= 2 and abs(numbers[0]) <= 90 and abs(numbers[1]) <= 180
+    return Report(time_s, *numbers) if has_fix else Report(time_s)
+
+
+def is_log(source: str) -> bool:
+    return Path(source).is_file() and not source.startswith("gpsd:")
+
+
+@contextmanager
+def listening(source: str, warn: Warn) -> Iterator[LiveGps]:
+    """A failure to connect at the start is an error. Later ones are waited out."""
+    gps, stopping = LiveGps(source, warn), threading.Event()
+    is_gpsd = source == "gpsd" or source.startswith("gpsd:")
+    connect = _gpsd if is_gpsd else _pipe if Path(source).is_fifo() else _serial
+    feed = gps.feed_gpsd if is_gpsd else gps.feed_nmea
+    try:
+        lines = connect(source, gps)
+    except (OSError, ValueError) as error:
+        cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno and error.errno > 0 else error
+        raise GonioError(f"cannot open the GPS at {source}: {cause}") from None
+
+    def follow(lines: Iterator[str] | None) -> None:
+        while not stopping.is_set():
+            try:
+                for line in lines or connect(source, gps):
+                    if stopping.is_set():
+                        return
+                    feed(line)
+            except OSError:  # a lost link
+                pass
+            except Exception as error:
+                gps.failure = GonioError(f"the GPS at {source} cannot be read: {error}")
+                return
+            lines = None
+            stopping.wait(_RETRY_S)
+
+    threading.Thread(target=follow, args=(lines,), daemon=True).start()
+    try:
+        deadline = SYSTEM_CLOCK.monotonic_s() + _FIRST_REPORT_S  # so that the first bearings have a place too
+        while gps.settled_s < 0 and SYSTEM_CLOCK.monotonic_s() < deadline:
+            SYSTEM_CLOCK.sleep(0.02)
+        yield gps
+    finally:
+        stopping.set()
+
+
+def _serial(port: str, gps: LiveGps) -> Iterator[str]:
+    """It tries one speed after another, until sentences come. Nothing is ever written to the port."""
+    link = serial.Serial(port, _BAUDS[0], timeout=0.2, exclusive=True)
+    gps.ports.add(port)
+
+    def lines() -> Iterator[str]:
+        bauds, heard, heard_at, rest = cycle(_BAUDS[1:] + _BAUDS[:1]), gps.sentences, SYSTEM_CLOCK.monotonic_s(), b""
+        with link:
+            while True:
+                *whole, rest = (rest[-_LONGEST_LINE:] + link.read(link.in_waiting or 1)).split(b"\n")
+                yield from [line.decode("latin-1") for line in whole] or [""]
+                if gps.sentences != heard:
+                    heard, heard_at = gps.sentences, SYSTEM_CLOCK.monotonic_s() + _SILENCE_S
+                elif SYSTEM_CLOCK.monotonic_s() - heard_at > _BAUD_PATIENCE_S:
+                    link.baudrate, heard_at = next(bauds), SYSTEM_CLOCK.monotonic_s()
+
+    return lines()
+
+
+def _pipe(path: str, _: LiveGps) -> Iterator[str]:
+    with open(path, encoding="latin-1") as stream:
+        yield from iter(lambda: stream.readline(_LONGEST_LINE), "")
+
+
+def _gpsd(source: str, gps: LiveGps) -> Iterator[str]:
+    if (
+        not (match := re.fullmatch(r"gpsd(?:://(?:\[([^]]+)]|([^:/]*))(?::(\d{1,5}))?/?)?", source))
+        or int(match[3] or 0) > 65535
+    ):
+        raise ValueError("it is not gpsd or gpsd://HOST:PORT")
+    link = socket.create_connection((match[1] or match[2] or "127.0.0.1", int(match[3] or _GPSD_PORT)), _SILENCE_S)
+    link.sendall(b'?WATCH={"enable":true,"json":true};\n')
+    stream = link.makefile(encoding="latin-1")
+    for _ in range(2):  # its version, and then its devices, which no search for a board may touch
+        gps.feed_gpsd(stream.readline(_LONGEST_LINE))
+
+    def lines() -> Iterator[str]:
+        with link, stream:
+            yield from iter(lambda: stream.readline(_LONGEST_LINE), "")
+
+    return lines()

@@ -1,1 +1,0 @@
-"""A module for each format of recording. `opening.py` chooses among them."""

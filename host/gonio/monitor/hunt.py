@@ -1,0 +1,140 @@
+"""A hunt as it goes on: stations, their bearings, and the latest answer. Any thread may add to it or read it."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gonio.clock import SYSTEM_CLOCK, Clock
+from gonio.fix import Pose
+from gonio.monitor.station import LineOfBearing, Station
+from gonio.numerics import LatLon
+from gonio.position.estimator import Solution, solve_place
+from gonio.position.frequencies import by_frequency
+from gonio.position.observations import Observations
+from gonio.position.place import Place
+from gonio.position.surface import Ellipsoid, towards
+
+MOST_BEARINGS = 20_000  # of each station
+_MOST_TRANSMITTERS = 8
+_LEAST_GAP_S = 0.1
+_TRACK_POINTS = 2000
+_TRACK_STEP_M = 5.0
+_SOLVE_S = 0.7
+_DRAWN_LINES = 400  # the latest, from which the map picks a few
+
+
+@dataclass(eq=False)
+class StationLog:
+    """One station's state, its track, and its bearings with their times."""
+
+    name: str
+    status: str = "connecting"
+    is_well: bool = False
+    pose: Pose = field(default_factory=Pose)
+    track: deque[LatLon] = field(default_factory=lambda: deque(maxlen=_TRACK_POINTS))
+    lines: deque[tuple[float, LineOfBearing]] = field(default_factory=lambda: deque(maxlen=MOST_BEARINGS))
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """One transmitter's place, and its latest bearings."""
+
+    frequency_hz: float
+    solution: Solution
+    lines: list[LineOfBearing]
+    """The oldest first."""
+
+
+class Hunt:
+    """`sigma_deg` replaces the bearings' own, and those older than `window_s` are forgotten."""
+
+    def __init__(
+        self,
+        sigma_deg: float | None = None,
+        window_s: float = 3600,
+        by_frequency: bool = True,
+        clock: Clock = SYSTEM_CLOCK,
+    ) -> None:
+        self._sigma_deg, self._window_s, self._by_frequency, self._clock = sigma_deg, window_s, by_frequency, clock
+        self._logs: dict[str, StationLog] = {}
+        self._lock, self._solving = threading.Lock(), threading.Lock()
+        self._answers: list[Answer] = []
+        self._is_changed, self._due_at = False, 0.0
+
+    def report(self, key: str, name: str | None, status: str, is_well: bool, pose: Pose | None = None) -> None:
+        """Notes how the station with that key is, and extends its track."""
+        with self._lock:
+            log = self._logs.setdefault(key, StationLog(key))
+            log.name, log.status, log.is_well, log.pose = name or log.name, status, is_well, pose or log.pose
+            at = log.pose.lat_lon
+            if at and (not log.track or (at != log.track[-1] and towards(log.track[-1], at)[0] > _TRACK_STEP_M)):
+                log.track.append(at)
+
+    def move(self, key: str, station: Station) -> None:
+        """Reports a station of this machine's, which has a GPS."""
+        lat_deg, lon_deg = station.position_deg or (None, None)
+        pose = Pose(lat_deg, lon_deg, station.heading_deg)
+        self.report(key, station.name, f"GPS: {station.gps_status}", pose.lat_lon is not None, pose)
+
+    def add(self, key: str, line: LineOfBearing) -> None:
+        """Adds a station's bearing, unless it has just given one."""
+        with self._lock:
+            own, now = self._logs.setdefault(key, StationLog(key)).lines, self._clock.monotonic_s()
+            if not own or now - own[-1][0] >= _LEAST_GAP_S:
+                own.append((now, line._replace(sigma_deg=self._sigma_deg or line.sigma_deg)))
+                self._is_changed = True
+
+    def logs(self) -> list[StationLog]:
+        """Returns copies, each with only its latest bearing."""
+        with self._lock:
+            return [
+                replace(log, track=log.track.copy(), lines=deque([log.lines[-1]] if log.lines else []))
+                for log in self._logs.values()
+            ]
+
+    def latest(self) -> list[Answer]:
+        """Returns an answer for each transmitter, in order of frequency. Solving takes at most a fifth of the time."""
+        with self._solving:
+            if (started := self._clock.monotonic_s()) >= self._due_at and (lines := self._changed(started)) is not None:
+                self._answers = self._solved(lines)
+                self._due_at = started + max(_SOLVE_S, 5 * (self._clock.monotonic_s() - started))
+            return self._answers
+
+    def answers(self) -> Iterator[list[Place]]:
+        """Yields the places each time that they change, without end."""
+        last: list[Answer] = []
+        while True:
+            if (answers := self.latest()) and answers is not last:
+                last = answers
+                yield [answer.solution.place for answer in answers]
+            self._clock.sleep(0.05)
+
+    def _changed(self, now: float) -> list[LineOfBearing] | None:
+        with self._lock:
+            for log in self._logs.values():
+                while log.lines and log.lines[0][0] < now - self._window_s:
+                    log.lines.popleft()
+                    self._is_changed = True
+            if not self._is_changed:
+                return None
+            self._is_changed = False
+            return [line for _, line in sorted(entry for log in self._logs.values() for entry in log.lines)]
+
+    def _solved(self, lines: list[LineOfBearing]) -> list[Answer]:
+        if not lines:
+            return []
+        surface, (lat_deg, lon_deg, *angles_deg, frequency_hz) = Ellipsoid(), np.transpose(lines)
+        seen = Observations(surface.points(np.column_stack([lat_deg, lon_deg])), *np.radians(angles_deg))
+        keys_hz = frequency_hz if self._by_frequency else np.full(len(lines), np.nan)
+        groups, names = by_frequency(keys_hz, np.zeros(1), is_in_hertz=True, most=math.inf)
+        answers = []
+        for group in sorted(np.argsort(-np.bincount(groups), kind="stable")[:_MOST_TRANSMITTERS].tolist()):
+            own = np.flatnonzero(groups == group)
+            solution = solve_place(surface, seen[own])
+            solution = replace(solution, place=replace(solution.place, name=names[group]))
+            answers.append(Answer(float(names[group] or "nan"), solution, [lines[at] for at in own[-_DRAWN_LINES:]]))
+        return answers

@@ -1,0 +1,1 @@
+"""Observations as rows, as a dial on the terminal, and as mapping programs read them."""

@@ -1,0 +1,188 @@
+"""Builds the live pipeline, and owns its one loop: source, stages, groups, sightings (docs/architecture.md)."""
+
+import math
+import queue
+from collections.abc import Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass
+from pathlib import Path
+
+from gonio.clock import SYSTEM_CLOCK, Clock
+from gonio.errors import BoardError, GonioError, Warn
+from gonio.estimate.noise import Noise
+from gonio.fix import Fix
+from gonio.monitor.commands import Command, Follow
+from gonio.monitor.hunt import Hunt
+from gonio.monitor.live_state import LiveState
+from gonio.monitor.outputs.record import RollingRecorder
+from gonio.monitor.snapshot import Snapshot
+from gonio.monitor.stages.averaging import average
+from gonio.monitor.stages.base import Stage
+from gonio.monitor.stages.grouping import ByBurst, ByCount, Grouping
+from gonio.monitor.stages.noise import WARM_UP_FIXES, NoiseStage
+from gonio.monitor.stages.pose import Gps, PoseStage
+from gonio.monitor.station import Sighting, Station
+from gonio.sources.base import POLL_S, BandScan, End, Event, FixSource, LinkChange
+from gonio.units import format_hertz
+
+
+@dataclass(frozen=True)
+class MonitorOptions:
+    """Each is the option of that name in docs/monitor.md."""
+
+    station: Station
+    noise: Noise = None
+    average: int = 1
+    bursts: bool = False
+    valid_only: bool = False
+    count: int | None = None
+    hold_s: float = 10.0
+    record: Path | None = None
+    gps: Gps | None = None
+    nose_deg: float = 0.0
+    map_window_s: float | None = None
+    """How long the live map keeps a bearing. With None there is no map."""
+
+
+class Session:
+    """One thread steps it. Any thread may `submit` a command or take a `snapshot`."""
+
+    def __init__(self, source: FixSource, options: MonitorOptions, warn: Warn, clock: Clock = SYSTEM_CLOCK) -> None:
+        self.source, self._options, self._array = source, options, source.tables.array
+        self.hunt = Hunt(window_s=options.map_window_s, clock=clock) if options.map_window_s else None
+        self._state = LiveState(source, options.station, options.hold_s, clock)
+        self._stages = _stages(source, options, warn, clock)
+        self._grouping: Grouping = ByBurst() if options.bursts else ByCount(options.average)
+        self._recorder = options.record and RollingRecorder(options.record, source.tables, bool(options.gps), warn)
+        self._commands: queue.SimpleQueue[tuple[Command, Future[str]]] = queue.SimpleQueue()
+        self._sightings: list[Sighting] = []
+        self._still_wanted = options.count or math.inf
+
+    def steps(self) -> Iterator[list[Sighting]]:
+        """Steps until the source ends or `count` is reached. It yields in silence too, so that views can redraw."""
+        while self._still_wanted:
+            yield self.step()
+
+    def step(self) -> list[Sighting]:
+        """Runs the commands that wait, reads the source once, and returns the sightings that are complete."""
+        while not self._commands.empty():
+            self._run(*self._commands.get())
+        events = self.source.read(POLL_S)
+        for event in events:
+            self._take(event)
+        if not events:
+            self._push([])
+        sightings, self._sightings = self._sightings, []
+        return sightings
+
+    def submit(self, command: Command) -> Future[str]:
+        """Returns a future of what was done, in words, or of the GonioError that refused it."""
+        outcome: Future[str] = Future()
+        self._commands.put((command, outcome))
+        return outcome
+
+    def snapshot(self) -> Snapshot:
+        """Returns what the live views show now."""
+        return self._state.snapshot()
+
+    def close(self) -> None:
+        """Closes the recording. The source is its opener's to close."""
+        if self._recorder:
+            self._recorder.close()
+
+    def _run(self, command: Command, outcome: Future[str]) -> None:
+        if not outcome.set_running_or_notify_cancel():
+            return
+        try:
+            if isinstance(command, Follow):
+                self.source.follow(command.target)
+            else:
+                self.source.tune(command.tuning)
+        except GonioError as refusal:
+            outcome.set_exception(refusal)
+            return
+        if isinstance(command, Follow):
+            self._state.note_target(command.target)
+            outcome.set_result(
+                f"following {format_hertz(command.target.frequency_hz) if command.target else 'the strongest'}"
+            )
+        else:
+            self._flush()
+            self._state.note_tuning(command.tuning.frequency_hz)
+            outcome.set_result(f"tuned to {format_hertz(command.tuning.frequency_hz)}")
+
+    def _take(self, event: Event) -> None:
+        match event:
+            case Fix():
+                self._push([event])
+            case BandScan():
+                self._state.add_scan(event)
+            case LinkChange():
+                array = self.source.tables.array
+                if (array.axes, array.pairs) != (self._array.axes, self._array.pairs):
+                    raise BoardError(f"the board on {self.source.name} now has another array's tables; start again")
+                self._state.link = event.link
+                self._flush()
+            case End():
+                self._flush()
+                self._still_wanted = 0
+
+    def _push(self, fixes: list[Fix]) -> None:
+        for stage in self._stages:
+            fixes = stage.push(fixes)
+        self._deliver(fixes)
+
+    def _flush(self) -> None:
+        fixes: list[Fix] = []
+        for stage in self._stages:
+            fixes = stage.push(fixes) + stage.flush()
+        self._deliver(fixes)
+        self._complete(self._grouping.end())
+
+    def _deliver(self, fixes: list[Fix]) -> None:
+        for fix in fixes:
+            if not self._still_wanted:  # so that a recording ends where the rows do
+                return
+            self._state.add_fix(fix)
+            if self.hunt and fix.pose:
+                self.hunt.move("", self._options.station.posed(fix.pose))
+            if self._recorder:
+                self._recorder.add(fix, self.source.tables)
+            if group := self._grouping.add(fix):
+                self._complete(group)
+            elif self._options.bursts and fix.valid:  # the live views need not wait for a burst's end
+                self._show([fix])
+
+    def _complete(self, group: list[Fix]) -> None:
+        if group and self._still_wanted:
+            sighting = self._show(group)
+            if sighting.fix.valid or not self._options.valid_only:
+                self._sightings.append(sighting)
+                self._still_wanted -= 1
+
+    def _show(self, group: list[Fix]) -> Sighting:
+        mean, averaged = average(group, self.source.tables.array.receiver)
+        sighting = self._options.station.sight(mean, self._array.axes, averaged, sum(fix.signal for fix in group) or 1)
+        self._state.add_sighting(sighting)
+        if self.hunt and (line := sighting.line_of_bearing):
+            self.hunt.add("", line)
+        return sighting
+
+
+def _stages(source: FixSource, options: MonitorOptions, warn: Warn, clock: Clock) -> list[Stage]:
+    stages: list[Stage] = []
+    if not source.scans_band:
+        warm_up = min((options.count or WARM_UP_FIXES) * options.average, WARM_UP_FIXES)
+        stages.append(NoiseStage(source, options.noise, warm_up, warn, clock))
+    if options.gps:
+        stages.append(
+            PoseStage(
+                options.gps,
+                warn,
+                clock,
+                nose_deg=options.nose_deg,
+                needs_heading=options.station.heading_deg is None,
+                source_has_clock=source.has_own_clock,
+            )
+        )
+    return stages

@@ -1,0 +1,70 @@
+"""What the live views show at one moment. Nothing in it changes, so any thread may read it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gonio.monitor.station import Sighting, Station
+from gonio.numerics import Floats
+from gonio.sources.base import BandScan, Link
+
+TRACE_S = 60
+
+SignalState = Literal["waiting", "good", "doubtful", "no signal"]
+
+
+@dataclass(frozen=True)
+class Needle:
+    """The bearing on the dial: from north, or from the nose while there is no heading."""
+
+    deg: float
+    mirror_deg: float | None
+    elevation_deg: float | None
+    sigma_deg: float
+    sky_sigma_deg: float
+    confidence: float
+    age_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class BandView:
+    """A receiver's waterfall, as `Waterfall` holds it, and the latest block's transmitters."""
+
+    band_hz: tuple[float, float]
+    levels_db: Floats
+    bearings_deg: Floats
+    scan: BandScan | None
+    has_target: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The rate and the share are those of the last two seconds."""
+
+    unix_time_s: float
+    station: Station
+    """As it stands now."""
+    source: str
+    link: Link
+    signal: SignalState
+    level_percent: int | None
+    tuned_hz: float
+    frequency: str
+    """The needle's, or else the tuning's, in words."""
+    heading_deg: float | None
+    """What the needle is turned by."""
+    needle: Needle | None
+    last_valid: Sighting | None
+    for_pollers: Sighting | None
+    """The last valid sighting, for as long as mapping programs are to be given it."""
+    fixes: int
+    lost: int
+    rate_hz: float
+    valid_share: float
+    spec_noise_deg: float
+    noise_deg: float | None
+    advice: str | None
+    residuals_deg: list[tuple[str, float]]
+    """Of the needle's fix, by the name of each pair."""
+    trace: list[tuple[float, float, float | None]]
+    """The age, bearing and mirror of valid sightings within TRACE_S."""
+    band: BandView | None

@@ -1,0 +1,1 @@
+"""What happens to fixes between their source and the outputs."""

@@ -1,0 +1,173 @@
+"""Opens whatever a user names as a recording, and makes its channels the array's antennas."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gonio.errors import DataError, Warn
+from gonio.files.npy import NPY_MAGIC, map_npy
+from gonio.files.text import open_binary
+from gonio.iq.recording import Chunk, CutOff, Recording
+from gonio.readers import kraken
+from gonio.readers.npy import from_array, read_npy
+from gonio.readers.raw import RAW_FORMATS, read_raw
+from gonio.readers.sigmf_files import read_sigmf
+from gonio.readers.sound_files import read_sound_file
+from gonio.tables.array import Array
+from gonio.units import format_hertz
+
+_SOUND_MAGIC = (b"RIFF", b"RF64", b"riff", b"fLaC")
+_RAW_NAMES = {f".{form}": form for form in RAW_FORMATS} | {".cfile": "cf32", ".fc32": "cf32", ".sc16": "cs16"}
+_KNOWN = "SigMF, WAV, FLAC, .npy, a KrakenSDR's frames, or raw I/Q named .cf32, .cs16, .cs8 or .cu8"
+
+
+@dataclass(frozen=True)
+class RecordingOptions:
+    """What a user says about a recording."""
+
+    sample_rate_hz: float | None = None
+    frequency_hz: float | None = None
+    antennas: Sequence[int] | None = None
+    channels: int | None = None
+    raw_format: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("sample_rate_hz", "frequency_hz"):
+            if getattr(self, name) is not None and not 0 < getattr(self, name) < np.inf:
+                raise DataError(f"{name} must be above 0")
+
+
+def holds_samples(name: str) -> bool:
+    """Returns whether the name is of I/Q or sound, as against a file of phases."""
+    path = Path(name)
+    if name.startswith("tcp://") or ".sigmf" in path.name or path.suffix.lower() in _RAW_NAMES:
+        return True
+    if not path.is_file():
+        return False
+    with open_binary(path) as stream:
+        start = stream.read(8)
+    return start.startswith((*_SOUND_MAGIC, kraken.SYNC)) or (
+        start.startswith(NPY_MAGIC) and np.iscomplexobj(map_npy(path))
+    )
+
+
+@contextmanager
+def open_recording(
+    given: Sequence[str] | NDArray[Any], array: Array, facts: RecordingOptions, warn: Warn
+) -> Iterator[Recording]:
+    """From samples; or from names: one, or one for each channel."""
+    if facts.antennas is not None and not len(set(facts.antennas)) == len(facts.antennas) == array.antennas:
+        raise DataError(f"--antennas must list {array.antennas} different numbers, one for each antenna")
+    with ExitStack() as cleanup:
+        if isinstance(given, np.ndarray):
+            parts = [from_array(given, facts.channels or array.antennas)]
+        else:
+            channels = 1 if len(given) > 1 else facts.channels or array.antennas
+            parts = [part for name in given for part in _open(name, channels, facts, cleanup, warn)]
+        if not parts:
+            raise DataError("no recording is given")
+        whole = parts[0] if len(parts) == 1 else _side_by_side(parts)
+        has_rate = whole.has_rate or facts.sample_rate_hz is not None
+        yield Recording(whole.name, lambda: _completed(whole, array, facts, warn), whole.length, has_rate)
+
+
+def require_rate(recording: Recording) -> None:
+    if not recording.has_rate:
+        raise DataError(f"{recording.name} does not give its sample rate; give --sample-rate")
+
+
+def _open(name: str, channels: int, facts: RecordingOptions, cleanup: ExitStack, warn: Warn) -> list[Recording]:
+    path = Path(name)
+    if name.startswith("tcp://"):
+        return [kraken.read_port(name, warn)]
+    if ".sigmf" in path.name or (not path.exists() and Path(f"{name}.sigmf-meta").exists()):
+        return read_sigmf(path)
+    stream: io.BufferedReader = cleanup.enter_context(open_binary(path))
+    start, is_file = stream.peek(12)[:12], name != "-" and path.is_file()
+    name = "standard input" if name == "-" else name
+    if start.startswith(kraken.SYNC):
+        return [Recording(name, lambda: kraken.read_frames(stream, name, warn))]
+    if start.startswith((*_SOUND_MAGIC, NPY_MAGIC)):
+        if not is_file:
+            raise DataError(
+                f"{name} holds a format that is read only from a file; pipe raw I/Q or a KrakenSDR's frames"
+            )
+        return [read_npy(path, channels) if start.startswith(NPY_MAGIC) else read_sound_file(path, start)]
+    if not start:
+        raise DataError(f"{name} is empty")
+    form = facts.raw_format or _RAW_NAMES.get(path.suffix.lower()) or (None if is_file else "cf32")
+    if not form:
+        raise DataError(f"{name} is not {_KNOWN}; --raw-format reads a raw file of any name")
+    return [read_raw(stream, name, form, channels, path.stat().st_size if is_file else None)]
+
+
+def _side_by_side(parts: list[Recording]) -> Recording:
+    lengths = [part.length or 0 for part in parts]
+    shortest = parts[int(np.argmin(lengths))]
+
+    def chunks() -> Iterator[Chunk]:
+        for group in zip(*[part.chunks() for part in parts], strict=False):
+            if len({(chunk.rate_hz, chunk.centre_hz) for chunk in group}) > 1:
+                raise DataError(f"{parts[0].name} and the files beside it differ in their sample rate or frequency")
+            count = min(chunk.samples.shape[1] for chunk in group)
+            yield replace(group[0], samples=np.vstack([chunk.samples[:, :count] for chunk in group]))
+            if any(chunk.samples.shape[1] > count for chunk in group):
+                break
+        if min(lengths) != max(lengths):
+            raise CutOff(f"{shortest.name} is cut off: it has {min(lengths):,} samples, and another {max(lengths):,}")
+
+    name = f"{parts[0].name} with {len(parts) - 1} more"
+    return Recording(name, chunks, shortest.length, all(part.has_rate for part in parts))
+
+
+def _completed(recording: Recording, array: Array, facts: RecordingOptions, warn: Warn) -> Iterator[Chunk]:
+    """With the array's channels, a rate, a frequency and a time in every chunk."""
+    time_s = 0.0
+    for chunk in recording.chunks():
+        samples = _antennas_of(chunk.samples, array, facts.antennas, recording.name)
+        rate_hz = _agreed(chunk.rate_hz, facts.sample_rate_hz, "--sample-rate", recording.name, warn)
+        centre_hz = _agreed(chunk.centre_hz, facts.frequency_hz, "--frequency", recording.name, warn)
+        design_hz = array.signal.frequency_hz
+        if not np.iscomplexobj(samples):
+            centre_hz = 0.0
+        elif not centre_hz and not (array.signal.is_sound and rate_hz >= 2 * design_hz):
+            centre_hz = design_hz
+            if rate_hz:
+                warn(f"{recording.name} is taken to be centred on {format_hertz(design_hz)}; see --frequency")
+        time_s = chunk.time_s or time_s
+        numbers = list(facts.antennas or range(array.antennas))
+        overdriven = tuple(numbers.index(channel) for channel in chunk.overdriven if channel in numbers)
+        yield replace(
+            chunk, samples=samples, time_s=time_s, rate_hz=rate_hz, centre_hz=centre_hz, overdriven=overdriven
+        )
+        time_s += samples.shape[1] / (rate_hz or 1)
+
+
+def _agreed(stated: float, given: float | None, option: str, name: str, warn: Warn) -> float:
+    if stated and given and abs(stated / given - 1) > 1e-9:
+        warn(f"{name} says {format_hertz(stated)}, and {option} replaces that with {format_hertz(given)}")
+    return given or stated
+
+
+def _antennas_of(samples: NDArray[Any], array: Array, antennas: Sequence[int] | None, name: str) -> NDArray[Any]:
+    if not np.iscomplexobj(samples) and not array.signal.is_sound:
+        if len(samples) % 2 or (antennas is None and len(samples) != 2 * array.antennas):
+            raise DataError(
+                f"{name} has {len(samples)} real channels, and a radio array of {array.antennas} antennas needs "
+                "I and Q for each; for sound, give wave_speed_m_s in the spec"
+            )
+        samples = (samples[::2] + 1j * samples[1::2]).astype(np.complex64)
+    if antennas is not None and max(antennas) < len(samples):
+        return samples[list(antennas)]
+    if antennas is not None:
+        raise DataError(f"--antennas names channel {max(antennas)}, and {name} has channels 0 to {len(samples) - 1}")
+    if len(samples) != array.antennas:
+        advice = "; --antennas chooses among them" * (len(samples) > array.antennas)
+        raise DataError(f"{name} has {len(samples)} channels, and the array has {array.antennas} antennas{advice}")
+    return samples

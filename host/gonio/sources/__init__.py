@@ -1,0 +1,1 @@
+"""Where fixes come from: a board, a replay or a receiver, behind the interface in `base.py`."""
