@@ -6,7 +6,7 @@ OLD_CROSS := build/mpy-cross-1.20
 PICO := build/pico/firmware.bin
 BENCHMARKS := $(filter-out __init__ targets,$(basename $(notdir $(wildcard tools/benchmarks/*.py))))
 
-.PHONY: setup demo test test-browser test-arm test-pico test-install lint firmware-check bench clean
+.PHONY: setup demo test test-mutants test-browser test-arm test-pico test-install lint firmware-check bench clean
 
 setup: $(READY)
 
@@ -22,6 +22,9 @@ demo: $(READY)
 # Three workers suit two cores, since some tests wait for a board or a server.
 test: $(READY)
 	$(BIN)/pytest -q -n 3 --dist worksteal $(ARGS)
+
+test-mutants: $(READY)
+	PYTHONPATH=tools $(BIN)/python -m mutants $(ARGS)
 
 # Needs Chromium on PATH.
 test-browser: $(READY)

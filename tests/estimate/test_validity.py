@@ -11,7 +11,7 @@ import pytest
 import gonio
 from gonio.files.recording import Recorder
 from likelihood_scan import Scene, circle, design, scan, scattered
-from sample_arrays import LINE, WAVELENGTH_M, tables_of
+from sample_arrays import LINE, WAVELENGTH_M, phases_of, tables_of
 from support import columns
 
 ENGINES = pytest.mark.parametrize("engine", ["float", "fixed"])
@@ -137,8 +137,37 @@ def test_a_thin_array_doubts_its_front_and_back(engine):
     between = front + 0.48 * np.angle(np.exp(1j * (back - front)))
     found = tables.solve([front, between], engine=engine)
     assert found.confidence[0] > 0.95 and found.confidence[1] < 0.7
+    assert found.valid.tolist() == [True, False]
 
 
 def test_no_fix_is_valid_at_the_noise_of_random_phases():
     tables = half_wave_line(2, 5, spacing=0.05)
     assert [tables.solve([0.1], noise_deg=noise_deg).valid[0] for noise_deg in (100, 104)] == [True, False]
+
+
+def as_first_released(tables):
+    """With no search to take over from the grid's kernel, which then has the last word."""
+    return gonio.Tables({name: values for name, values in tables.fields.items() if not name.startswith("search_")})
+
+
+def test_the_grids_kernel_alone_doubts_the_far_edge():
+    tables = as_first_released(half_wave_line(4, 5, spacing=0.4999))
+    assert tables.solve(tables.ideal_phases([89.5, 60]), engine="fixed").valid.tolist() == [False, True]
+
+
+def test_the_grids_kernel_alone_voids_a_source_outside_the_field():
+    tables = as_first_released(half_wave_line(5, 2, max_angle_deg=30))
+    assert tables.solve(tables.ideal_phases([29, 45]), engine="fixed").valid.tolist() == [True, False]
+
+
+def test_the_grids_kernel_alone_voids_cosines_that_no_direction_has(plane):
+    phases = phases_of(plane, np.array([[0.6, 0.6], [0.85, 0.85]]), 0, np.random.default_rng(0))
+    assert as_first_released(plane).solve(phases, engine="fixed").valid.tolist() == [True, False]
+
+
+def test_a_long_thin_array_voids_the_fixes_whose_front_and_back_are_in_doubt():
+    positions_m = WAVELENGTH_M * np.array([[0, 0], [0.43, 0], [1.17, 0], [0.71, 0.04]])
+    scene = Scene.of(design({"positions_m": positions_m.tolist()}, 8, "sequential", elevation_deg=0).tables, 500)
+    found = scene.tables.solve(scene.phases_rad)
+    is_doubted = found.confidence < 0.9
+    assert is_doubted.sum() > 20 and not found.valid[is_doubted].any()

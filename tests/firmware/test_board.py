@@ -76,9 +76,23 @@ def test_a_3d_board_measures_a_frequency_that_it_was_not_told(solid):
     assert fix.valid and (fix.az_deg, fix.el_deg, fix.frequency_hz / 1e7) == pytest.approx((130, -25, 70), abs=0.2)
 
 
+def test_a_signal_from_outside_the_field_is_sent_as_not_valid():
+    with flashed(tables_of(*LINE, signal={"max_angle_deg": 8}), Source(40, noise_deg=0)) as bench:
+        fixes = list(gonio.bearings(bench.port, 5))
+    assert all(fix.signal and not fix.valid for fix in fixes[1:])
+
+
+def test_the_same_seed_gives_the_same_fixes_and_another_gives_others(line):
+    def run(**seed):
+        with flashed(line, Source(20), **seed) as bench, Board(bench.port) as board:
+            return azimuths(fixes_from(bench, board, 30)).tolist()
+
+    assert run() == run() != run(seed=1)
+
+
 def test_a_wrong_switch_code_gives_a_wrong_bearing(line):
     miswired = line.with_hardware(replace(line.hardware, switch_b=replace(line.hardware.switch_b, codes=(0, 1, 3, 2))))
-    with VirtualBoard(line, Source(20)) as bench:
+    with VirtualBoard(line, Source(20), paced=False) as bench:
         gonio.flash(miswired, bench.port)
         (fix,) = gonio.bearings(bench.port, 1)
     assert abs(fix.az_deg - 20) > 1

@@ -89,3 +89,21 @@ def test_a_noisy_linear_detector_seldom_takes_silence_for_its_signal(oversample,
 def test_a_steady_signal_keeps_the_squelch_open(kind, oversample):
     decoder = Decoder(kind, 3, oversample)
     assert np.mean([decoder.fix(True, conversion_noise_deg=7)[0] for _ in range(500)]) >= 0.98
+
+
+def verdicts(fixes):
+    """Each fix is its level in percent and its spread in degrees. The limits are 50% and 45°."""
+    squelch = Decoder("ad8302-pair", 0).squelch
+    return [squelch.is_open(squelch.state, level, spread_deg * 65536 // 360, 1) for level, spread_deg in fixes]
+
+
+def test_the_squelch_closes_under_its_level():
+    assert verdicts([(50, 10), (49, 10)]) == [True, False]
+
+
+def test_the_squelch_closes_on_one_wide_spread_whatever_its_credit():
+    assert verdicts([(90, 0), (90, 65), (90, 0), (90, 70)]) == [True, True, True, False]
+
+
+def test_the_squelch_stays_closed_until_the_debt_of_noise_is_paid():
+    assert verdicts([(90, 90)] * 5 + [(90, 20)] * 3)[5:] == [False, False, True]  # 290° of debt, paid by 100° a fix

@@ -5,35 +5,18 @@ import pytest
 from scipy.signal import firwin, lfilter
 
 import gonio
-from gonio.numerics import unit_vectors, wrap_deg
+from gonio.numerics import wrap_deg
+from iq_blocks import arrival, blocks
 from iq_scenes import circle_of_five, lofar_errors_deg
 from likelihood_scan import circle, design, scattered
 from measured import ABSENT, DATA
-from sample_arrays import UNIT_M, WAVELENGTH_M
+from sample_arrays import UNIT_M
 from support import columns
 
 
 @pytest.fixture(scope="module")
 def five():
     return circle_of_five()
-
-
-def noise(rng, *shape):
-    return rng.normal(size=(*shape, 2)).view(complex)[..., 0] / 2**0.5
-
-
-def arrival(tables, az_deg, el_deg=0):
-    towards = unit_vectors(az_deg, el_deg)[..., : tables.positions_m.shape[1]]
-    return np.exp(2j * np.pi * towards @ tables.positions_m.T / WAVELENGTH_M)[..., None]
-
-
-def blocks(tables, sources, count=300, samples=256, seed=0):
-    """Each source is (azimuth, SNR in dB) or (azimuth, SNR in dB, elevation)."""
-    rng = np.random.default_rng(seed)
-    total = noise(rng, count, len(tables.positions_m), samples)
-    for az_deg, snr_db, *el_deg in sources:
-        total += 10 ** (snr_db / 20) * arrival(tables, az_deg, *el_deg) * noise(rng, count, 1, samples)
-    return total
 
 
 def narrowed(samples, share):
@@ -99,7 +82,8 @@ def test_two_sources_are_never_one_bearing_between_them(name, apart_deg, weaker_
     el_deg, true_deg = 30 * (name in ("sky", "solid")), np.array([-10, apart_deg - 10])
     iq = blocks(tables, [(true_deg[0], 25, el_deg), (true_deg[1], 25 - weaker_db, el_deg)], 8, 1000)
     found = tables.solve(iq)
-    assert np.abs(found.az_deg[found.valid, None] - true_deg).min(axis=1).max(initial=0) < 1.5
+    assert np.abs(found.az_deg[:, None] - true_deg).min(axis=1).max() < 1.5
+    assert name == "line" or found.valid.mean() > 0.8
     both = tables.solve(iq, sources=2)
     assert np.abs(np.sort(both.az_deg.reshape(-1, 2)) - true_deg).max() < 1.5
     assert name == "line" or both.valid.mean() > 0.9

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import gonio
+from gonio.monitor.stages.averaging import average
 from gonio.virtual.scene import Faults, Source
 from sample_arrays import example_tables
+from sessions import fixes_of
 from support import columns, eventually, served, write_pairs
 from virtual_bench import flashed
 
@@ -74,3 +76,17 @@ def test_noise_averages_away_and_an_echo_does_not(cli, line, tmp_path):
     ):  # 14.5° of √(14.5² + 10²)
         one, many = (averaged(cli, tmp_path, tables, [5] * count)[name] for count in (1, 100))
         assert many / one == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize(("good", "is_valid"), [(4, False), (6, True)])
+def test_an_average_needs_a_quarter_of_the_fixes_that_had_a_signal(line, good, is_valid):
+    phases = line.ideal_phases([20] * 20)
+    fixes = fixes_of(line, phases[:good]) + fixes_of(line, phases[good:], good, valid=False)
+    assert average(fixes, line.array.receiver)[0].valid == is_valid
+
+
+@pytest.mark.parametrize(("sweep_deg", "is_valid"), [(180, True), (260, False)])
+def test_an_average_of_a_source_that_swept_far_round_is_void(sweep_deg, is_valid):
+    tables = example_tables("kraken-circle")
+    fixes = fixes_of(tables, tables.ideal_phases(np.linspace(0, sweep_deg, 200)))
+    assert average(fixes, tables.array.receiver)[0].valid == is_valid

@@ -3,6 +3,8 @@ import os
 import random
 import re
 import tomllib
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -156,3 +158,13 @@ def test_a_search_for_the_horizon_beats_the_best_circle():
     assert found["best_circle"]["sigma_deg"] == pytest.approx(0.41, abs=0.01)  # (σ/√2) / (k·r·√(N/2))
     assert found["sigma_deg"] < 0.385 and found["outlier_rate"] <= 1e-3 and not found["optimal"]
     assert np.ptp(found["positions_m"], axis=0).max() <= 1.2 + 1e-9
+
+
+def test_one_spec_gives_one_horizon_design_however_slow_the_machine(monkeypatch, without_outlier_rates):
+    values = {"signal": {"frequency_hz": 146e6, "elevation_deg": 0}, "receiver": {"phase_noise_deg": 10}}
+    values["search"] = {"antennas": 3, "max_size_m": [1, 1], "time_budget_s": 4}
+    found = []
+    for seconds_a_look in (1e-6, 0.1):
+        monkeypatch.setattr("gonio.search.horizon.time", SimpleNamespace(monotonic=count(0, seconds_a_look).__next__))
+        found.append(gonio.design(values, warn=lambda _: None).tables.positions_m.tolist())
+    assert found[0] == found[1]

@@ -28,7 +28,7 @@ def accuracy(targets: Targets) -> None:
         return
     (lenth,) = gonio.locate(DATA / "vhf_bearings" / "lenth_bearings.csv")
     targets.at_most("Lenth's eight bearings, from his robust estimate", error_m(lenth, [7.21, 1.97]), 0.2)
-    for sigma_deg, least in ((25, 38), (None, 0)):
+    for sigma_deg, least in ((25, 38), (None, 25)):
         found = collars(sigma_deg)
         valid = sum(place.valid for place, _ in found)
         name = f"collars, sigma {sigma_deg or 'estimated'}"

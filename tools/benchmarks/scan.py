@@ -75,7 +75,7 @@ def sound(targets: Targets) -> None:
     around = np.radians(np.arange(0, 360, 2))
     for name, least, grid in (
         ("azimuth and elevation in 2° steps", 10, {"dim": 3, "azimuth": around, "colatitude": around[:46]}),
-        ("azimuth alone in 1° steps", 0, {"n_grid": 360}),
+        ("azimuth alone in 1° steps", None, {"n_grid": 360}),
     ):
         peer = pyroomacoustics.doa.algorithms["NormMUSIC"](positions_m, rate_hz, 512, c=343, num_src=3, **grid)
 
@@ -86,7 +86,11 @@ def sound(targets: Targets) -> None:
         peer_s, own_s = best_s(
             by_peer, lambda: gonio.scan(tables, samples.T, rate_hz, None, 10, SOUND_BAND_HZ, 3), rounds=3
         )
-        targets.at_least(f"NormMUSIC's time over the scan's {own_s * 1e3:.0f} ms, with {name}", peer_s / own_s, least)
+        title = f"NormMUSIC's time over the scan's {own_s * 1e3:.0f} ms, with {name}"
+        if least is None:
+            targets.figure(title, peer_s / own_s)
+        else:
+            targets.at_least(title, peer_s / own_s, least)
     targets.at_most("three sky sources, worst error", lofar_errors_deg().max(), 0.5, "°")
 
 

@@ -14,6 +14,10 @@ class Targets:
     def at_least(self, name: str, value: float, limit: float, unit: str = "") -> None:
         self._note(name, f"{value:,.4g}{unit} (target: at least {limit:,.4g})", value >= limit)
 
+    def figure(self, name: str, value: float, unit: str = "") -> None:
+        """Prints a figure that has no target."""
+        print(f"  {name}: {value:,.4g}{unit}", flush=True)
+
     def _note(self, name: str, text: str, is_met: bool) -> None:
         print(f"  {name}: {text}{'' if is_met else '  MISSED'}", flush=True)
         if not is_met:

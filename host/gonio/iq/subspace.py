@@ -76,7 +76,8 @@ def _resolve(manifold: Manifold, matrix: Complexes, count: int, samples: float, 
     confidence = 1 / (1 + np.exp(-antennas * rivals / judged_rad[:, None] ** 2).sum(axis=1))
     blur = np.array([_blur(manifold, cosines, steering, source, hertz) for source in range(count)])
     noise_deg = (error_deg * blur).clip(*NOISE_LIMITS_DEG)
-    valid = fits & (confidence >= LEAST_CONFIDENCE) & (shares > 0) & (noise_deg < _WORST_NOISE_DEG)
+    # A source with no share of the power has the noise of random phases, so the last term refuses it too.
+    valid = fits & (confidence >= LEAST_CONFIDENCE) & (noise_deg < _WORST_NOISE_DEG)
     return Resolved(cosines, noise_deg, confidence, valid, np.maximum(shares, 0)), bool((error_deg == data_deg).all())
 
 
