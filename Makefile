@@ -19,8 +19,10 @@ $(READY): pyproject.toml
 demo: $(READY)
 	$(BIN)/gonio demo
 
-# Three workers suit two cores, since some tests wait for a board or a server.
+# Three workers suit two cores, since some tests wait for a board or a server. The tests start the command some
+# hundred times, and it would compile itself each time where Python is told to write no bytecode.
 test: $(READY)
+	$(BIN)/python -m compileall -q host shared
 	$(BIN)/pytest -q -n 3 --dist worksteal $(ARGS)
 
 test-mutants: $(READY)

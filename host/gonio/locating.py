@@ -12,6 +12,7 @@ from gonio.position.estimator import solve_place
 
 
 def read_bearings(given: Sequence[Path] | Mapping[str, Any], options: BearingOptions, warn: Warn) -> BearingReader:
+    """Returns a reader that holds the bearings of those files, or of those columns."""
     reader = BearingReader(options, warn)
     if isinstance(given, Mapping):
         reader.add_columns(given)
@@ -22,6 +23,7 @@ def read_bearings(given: Sequence[Path] | Mapping[str, Any], options: BearingOpt
 
 
 def locate_all(reader: BearingReader) -> Located:
+    """Returns a place for each of the reader's transmitters."""
     if not (surface := reader.surface):
         raise DataError("no bearings are given")
     by, transmitters = reader.transmitters()

@@ -166,8 +166,8 @@ def test_the_grids_kernel_alone_voids_cosines_that_no_direction_has(plane):
 
 
 def test_a_long_thin_array_voids_the_fixes_whose_front_and_back_are_in_doubt():
-    positions_m = WAVELENGTH_M * np.array([[0, 0], [0.43, 0], [1.17, 0], [0.71, 0.04]])
-    scene = Scene.of(design({"positions_m": positions_m.tolist()}, 8, "sequential", elevation_deg=0).tables, 500)
+    positions_m = WAVELENGTH_M * np.array([[0, 0], [0.43, 0], [1.17, 0], [0.71, 0.13]])
+    scene = Scene.of(design({"positions_m": positions_m.tolist()}, 18, "sequential", elevation_deg=0).tables, 500)
     found = scene.tables.solve(scene.phases_rad)
     is_doubted = found.confidence < 0.9
     assert is_doubted.sum() > 20 and not found.valid[is_doubted].any()

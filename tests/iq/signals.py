@@ -9,11 +9,17 @@ from iq_scenes import RATE_HZ
 CENTRE_HZ, SAMPLES = 1e9, 2**18
 
 
+def tone(hertz):
+    """As a product of two short ones, which takes a tenth of the time."""
+    steps_rad = 2 * np.pi * hertz / RATE_HZ * np.arange(512)
+    return np.outer(np.exp(512j * steps_rad), np.exp(1j * steps_rad)).ravel()
+
+
 def wave_of(kind, width_hz, rng):
     """Made in time, with all the splatter that it would have."""
     times_s = np.arange(SAMPLES) / RATE_HZ
     symbols = rng.choice([-1.0, 1.0], 20_000)[(times_s * width_hz / 2).astype(int)]
-    carrier = np.exp(2j * np.pi * rng.uniform(-500, 500) * times_s)
+    carrier = tone(rng.uniform(-500, 500))
     if kind == "fm":
         return np.exp(1j * width_hz / 4000 * np.sin(2 * np.pi * rng.uniform(900, 1500) * times_s))
     if kind == "fsk":
@@ -24,15 +30,16 @@ def wave_of(kind, width_hz, rng):
 
 
 def modulated(tables, band, kind, seed):
-    rng, times_s = np.random.default_rng(seed), np.arange(SAMPLES) / RATE_HZ
+    rng = np.random.default_rng(seed)
     total = simulate(tables.array, [], RATE_HZ, SAMPLES, CENTRE_HZ, seed)
+    arrivals, waves = [], []
     for number, one in enumerate(band):
         wave = wave_of("fm" if kind == "keyed" and number % 4 != 3 else kind, one.bandwidth_hz, rng)
         power = 10 ** (one.snr_db / 10) * (1 if kind == "tone" else one.bandwidth_hz / RATE_HZ)
         leads_m = tables.positions_m @ unit_vectors(one.az_deg)[:2]
-        arrival = np.exp(2j * np.pi * leads_m * (CENTRE_HZ + one.offset_hz) / 299_792_458)
-        total += np.outer(arrival, power**0.5 * wave * np.exp(2j * np.pi * one.offset_hz * times_s))
-    return total
+        arrivals.append(power**0.5 * np.exp(2j * np.pi * leads_m * (CENTRE_HZ + one.offset_hz) / 299_792_458))
+        waves.append(wave * tone(one.offset_hz))
+    return total + np.transpose(arrivals) @ waves
 
 
 def sounds(tables, sources, seconds=1.0, seed=0):

@@ -1,7 +1,6 @@
 """Keyed transmitters, whose splatter can hide a neighbour or pass for one. Each limit is a rate over many seeds.
 
-On 24 other seeds, the rates were: with three of 14 keyed, 98.5% found and 4.6% of rows false; with all keyed, 92%
-found, 12.5% of rows false, and 7% pointing where nothing stands. The limits allow for chance beside those.
+docs/figures.md gives the rates on seeds 100 to 111 and 200 to 211. The limits allow for chance beside those.
 """
 
 import numpy as np

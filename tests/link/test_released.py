@@ -39,7 +39,9 @@ def install_released(bench, files, tables):
 
 
 def test_the_released_firmware_is_checked_calibrated_set_and_monitored(released_files, old_tables, cli, tmp_path):
-    with VirtualBoard(old_tables, Source(20, noise_deg=2), Faults(cables_m=(0, 0.1, 0.03)), seed=1) as bench:
+    with VirtualBoard(
+        old_tables, Source(20, noise_deg=2), Faults(cables_m=(0, 0.1, 0.03)), seed=1, paced=False
+    ) as bench:
         install_released(bench, released_files, old_tables)
         assert cli("calibrate", "--az", 20, "-o", tmp_path / "new.bin", "--fixes", 60).status == 0
         done = cli("check", "--az", 20)
@@ -61,7 +63,7 @@ def test_the_native_path_gives_the_released_plain_paths_phases(released_files, o
         hardware |= {"detector_curve": (12500, 12400, 5000, 5200, 17000), "line_millihz": (0,)}
     tables = gonio.Tables(old_tables.fields | hardware)
     rows_rad, phases = np.random.default_rng(1).uniform(-np.pi, np.pi, (40, 3)), []
-    with VirtualBoard(tables, faults=Faults(adc_noise_v=0, rounding_deg=8), replay_rad=rows_rad) as bench:
+    with VirtualBoard(tables, faults=Faults(adc_noise_v=0, rounding_deg=8), replay_rad=rows_rad, paced=False) as bench:
         for load in (lambda: install_released(bench, released_files, tables), lambda: gonio.flash(tables, bench.port)):
             load()
             for average in (1, 3):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gonio
-from sample_arrays import phases_of, random_cosines
+from sample_arrays import WAVELENGTH_M, phases_of, random_cosines
 
 ONE_METRE_WAVES = {"frequency_hz": 299_792_458}
 JONES = [(0, 0), (0, 2), (0, -2.5), (-2, 0), (2.5, 0)]
@@ -167,3 +167,12 @@ def test_a_nearly_ambiguous_array_gets_its_rate_and_two_directions():
     spec = {"signal": ONE_METRE_WAVES, "array": {"positions_m": pentagon}}
     spec["receiver"] = {"phase_noise_deg": 10, "mode": "simultaneous"}
     assert re.search(r"Nearly ambiguous +between \(azimuth.*\) and \(azimuth", gonio.design(spec).summary())
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_line_may_have_one_antenna_just_behind_another():
+    positions_m = WAVELENGTH_M * np.array([[0, 0], [0.4, 0], [0.8, 0], [0.4, 0.02]])
+    spec = {"signal": {"frequency_hz": 1e9}, "receiver": {"phase_noise_deg": 8}}
+    tables = gonio.design(spec | {"array": {"positions_m": positions_m.tolist()}}).tables
+    leads_rad = 2 * np.pi * positions_m @ [0.5, 0.75**0.5] / WAVELENGTH_M
+    assert tables.solve(leads_rad[1:] - leads_rad[0]).az_deg == pytest.approx([30], abs=0.1)

@@ -26,6 +26,7 @@ class Located:
     coordinates: tuple[str, str]
 
     def text(self, form: str) -> str:
+        """Returns all the places as csv, geojson, kml or gpx."""
         if form == "csv":
             return self.csv_header() + self.csv_rows()
         if self.coordinates[0] != "lat_deg":

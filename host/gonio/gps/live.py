@@ -67,6 +67,7 @@ class LiveGps:
             )
 
     def pose_at(self, unix_time_s: float) -> Pose:
+        """Returns the place and heading at that moment; its parts are None where the GPS had none."""
         if self.failure:
             raise self.failure
         with self._lock:
@@ -76,6 +77,7 @@ class LiveGps:
             return Pose.of(*self._track.at(np.array([unix_time_s]))[0])
 
     def feed_nmea(self, line: str) -> None:
+        """Takes one NMEA sentence. A damaged one is passed over."""
         reader = self._reader
         reader.feed(line)
         if reader.moment.says_where:
@@ -85,6 +87,7 @@ class LiveGps:
         self._warn_of_compass(f"{self.name}: {NO_VARIATION}" if reader.lacks_variation and self._places else None)
 
     def feed_gpsd(self, line: str) -> None:
+        """Takes one line of gpsd's JSON. A damaged one is passed over."""
         with suppress(ValueError, TypeError, AttributeError, KeyError, RecursionError):
             said = json.loads(line)
             self.ports.update(device["path"] for device in said.get("devices", []))
@@ -115,6 +118,7 @@ def _from_gpsd(said: dict[str, Any], time_s: float) -> Report:
 
 
 def is_log(source: str) -> bool:
+    """Tells a stored log from a port, a pipe or gpsd."""
     return Path(source).is_file() and not source.startswith("gpsd:")
 
 

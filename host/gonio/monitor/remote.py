@@ -44,6 +44,7 @@ class _Missing(Exception):
 
 @contextmanager
 def following(urls: Sequence[str], hunt: Hunt, warn: Warn) -> Iterator[None]:
+    """Polls each station in a thread of its own, and adds what it says to the hunt."""
     if len(urls) > MAX_STATIONS:
         raise GonioError(f"there are more than the limit of {MAX_STATIONS} stations")
     stopping = threading.Event()
@@ -111,6 +112,7 @@ def _fetch(url: str) -> str:
 
 
 def parse_reply(text: str) -> Reply:
+    """Returns what a station's state.json, DOA_value.html or doa.xml says."""
     text = text.strip()
     if text.startswith("{"):
         return _from_monitor(json.loads(text))

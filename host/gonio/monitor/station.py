@@ -86,10 +86,12 @@ class Station:
             raise GonioError(f"a station's name must be 1 to {MAX_NAME_CHARS} printable characters on one line")
 
     def require_suits(self, axes: int) -> None:
+        """Raises GonioError if an array with that many axes cannot be mounted so."""
         if self.upright and axes == 1:
             raise GonioError("--mount upright is for a plane or a 3-D array; a line lies level, along x")
 
     def has_mirror(self, axes: int) -> bool:
+        """Tells whether such an array, mounted so, confuses front with back."""
         return axes == (2 if self.upright else 1)
 
     def require_place(self, user: str) -> None:

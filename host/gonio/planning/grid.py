@@ -84,6 +84,8 @@ def _short_frame(positions_m: Floats, groups: list[int]) -> Floats | None:
         return None
     spans = np.array(links) @ positions_m
     lengths, across, frame = np.linalg.norm(spans, axis=1), spans, []
+    if not lengths.all():  # in an array that is nearly a line, one antenna may stand right behind another
+        return None
     for _ in range(positions_m.shape[1]):
         heights = np.linalg.norm(across, axis=1)
         if heights.max() < 1e-6 * lengths.max():

@@ -53,6 +53,7 @@ class Likelihood:
         return np.isfinite(self.observations.mirrors_rad).astype(float)
 
     def terms(self, candidates: Floats, scales: Floats) -> Terms:
+        """Returns each bearing's part in the likelihood of (candidates, 3), with a scale for each."""
         observations = self.observations
         offsets_m = np.array([candidates @ self._frames[:, axis].T - self._origins_m[axis] for axis in range(2)])
         angles = np.arctan2(*offsets_m)
@@ -71,6 +72,7 @@ class Likelihood:
         return Terms(np.log(total), good / total, pulls / total / variances, 1 / variances, offsets_m)
 
     def logs(self, candidates: Floats, scales: Floats | float) -> Floats:
+        """Returns the log-likelihood of each of (candidates, 3), in bounded memory."""
         step, scales = max(_MOST_VALUES // len(self.observations), 1), np.broadcast_to(scales, len(candidates))
         blocks = [slice(start, start + step) for start in range(0, len(candidates), step)]
         return np.concatenate([self.terms(candidates[block], scales[block]).logs.sum(axis=1) for block in blocks])

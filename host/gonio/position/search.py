@@ -51,6 +51,7 @@ class PeakSearch:
         )
 
     def on_ground(self, level_m: Floats) -> Floats:
+        """Returns points on the surface, (..., 3), from metres east and north of the stations' centre."""
         return self.surface.settle(self.centre + level_m @ self.frame)
 
     def _crossings_m(self) -> Floats:
@@ -111,6 +112,7 @@ class PeakSearch:
         return np.asarray(sampled + 2 * np.log(scales))
 
     def best_of_any_noise(self, least_scale: float) -> Peak:
+        """Returns the best peak when the factor on the sigmas is unknown, but at least `least_scale`."""
         scales = _SIGMAS_RAD / self.usual_rad
         log_priors = log_prior(_SIGMAS_RAD)
         allowed = scales >= min(least_scale, scales[-1])
@@ -139,9 +141,11 @@ def _cross(first: Floats, second: Floats) -> Floats:
 
 
 def rings(radii_m: Floats, count: int) -> Floats:
+    """Returns east and north, (radii × count, 2), of `count` points on each ring."""
     angles = TAU * np.arange(count) / count
     return np.asarray((radii_m[:, None, None] * np.column_stack([np.sin(angles), np.cos(angles)])).reshape(-1, 2))
 
 
 def log_prior(sigmas_rad: Floats) -> Floats:
+    """Returns the log-normal prior of a bearing's unknown error, less a constant."""
     return np.asarray(-0.5 * (np.log(sigmas_rad / USUAL_SIGMA_RAD) / _SIGMA_SPREAD) ** 2)

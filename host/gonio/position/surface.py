@@ -80,5 +80,6 @@ def towards(start: LatLon, end: LatLon) -> tuple[float, float]:
 
 
 def onwards(start: LatLon, bearing_deg: float, distance_m: float) -> LatLon:
+    """Returns the latitude and longitude at the end of that geodesic."""
     line = WGS84.Direct(*start, bearing_deg, distance_m)
     return line["lat2"], line["lon2"]

@@ -8,6 +8,7 @@ from gonio.errors import GonioError
 
 
 def import_extra(package: str, path: Path) -> Any:
+    """Returns the package, or raises GonioError that says which extra to install to read that file."""
     try:
         return import_module(package)
     except (ImportError, OSError):

@@ -27,6 +27,7 @@ def read_npy(path: Path, channels: int) -> Recording:
 
 
 def from_array(values: NDArray[Any], channels: int) -> Recording:
+    """Returns a recording of samples in memory, whichever way they lie."""
     blocks = as_channels(values, channels, "the array")
     count, width, length = blocks.shape
     places = list(np.ndindex(count, -(-length // chunk_samples(width))))

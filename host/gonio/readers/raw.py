@@ -21,6 +21,7 @@ _ADVICE = "give --channels, and --antennas to choose among them"
 
 
 def read_raw(stream: BinaryIO, name: str, form: str, channels: int, size_bytes: int | None) -> Recording:
+    """Returns a recording of interleaved I/Q, such as cf32 or cu8. A pipe has no size."""
     each_bytes = 2 * np.dtype(RAW_FORMATS[form][0]).itemsize * channels
     first = stream.read(chunk_samples(channels) * each_bytes)
     if likelier := likelier_channels(_decoded(first, form), channels):

@@ -12,6 +12,7 @@ _UNKNOWN_SIZE = 0x7FFFF000  # and more: what a recorder writes while it still ru
 
 
 def read_sound_file(path: Path, start: bytes) -> Recording:
+    """Returns a recording of a WAV or FLAC file. `start` is the file's first bytes."""
     soundfile = import_extra("soundfile", path)
     try:
         facts = soundfile.info(str(path))

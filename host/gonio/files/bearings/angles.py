@@ -32,6 +32,7 @@ def parse_time(cell: str) -> float:
 
 
 def parse_truth(cell: str) -> float:
+    """Returns 1 or 0 for a cell such as "true" or "0"."""
     if cell.lower() not in _TRUTHS:
         raise ValueError(cell)
     return _TRUTHS[cell.lower()]

@@ -13,6 +13,7 @@ from gonio.files.text import Lines
 
 
 def block_of(columns: Mapping[str, Any], by: str | None, has_track: bool, where: str) -> ColumnBlock:
+    """Returns the columns that a caller gave by name, as a sheet with those titles would be read."""
     titles = list(columns)
     names = [plain_name(str(title)) for title in titles]
     found = known_columns(names, has_track, where)
@@ -31,6 +32,7 @@ def block_of(columns: Mapping[str, Any], by: str | None, has_track: bool, where:
 
 
 def json_blocks(lines: Lines, by: str | None, has_track: bool, warn: Warn) -> Iterator[ColumnBlock]:
+    """Yields a monitor's JSON lines as columns, a block of rows at a time."""
     warn_once = once(warn)
     for first, block in lines.blocks():
         rows: list[dict[str, Any]] = []

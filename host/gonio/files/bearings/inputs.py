@@ -50,6 +50,7 @@ class BearingReader:
         return None if self.options.by == "none" else self.options.by
 
     def add_file(self, path: Path) -> None:
+        """Adds the bearings of a sheet, a monitor's output or a KrakenSDR's log, told apart by their first bytes."""
         has_track = self.options.track is not None
         with open_binary(path) as stream:
             start = stream.peek(200)[:200].replace(b"\0", b"").decode("ascii", "ignore").lstrip()
@@ -63,6 +64,7 @@ class BearingReader:
             self._add(blocks, str(path))
 
     def add_columns(self, columns: Mapping[str, Any]) -> None:
+        """Adds bearings from columns by name, such as a data frame's."""
         self._add(iter([block_of(columns, self.by, self.options.track is not None, "the bearings")]), "the bearings")
 
     def _add(self, blocks: Iterator[ColumnBlock], name: str) -> None:

@@ -24,6 +24,7 @@ class KrakenLine(NamedTuple):
 
 
 def is_kraken_line(text: str) -> bool:
+    """Tells whether it starts as a KrakenSDR's log does: a time, four numbers and the array's kind."""
     return bool(re.match(r"\d{10,13}(?:\.\d+)?(?:,\s*-?[\d.e+]+){4},\s*[A-Za-z]", text))
 
 
@@ -43,6 +44,7 @@ def parse_kraken_line(line: str) -> KrakenLine:
 
 
 def kraken_columns(lines: Lines, by: str | None, warn: Warn) -> Iterator[ColumnBlock]:
+    """Yields a KrakenSDR's log as columns, a block of rows at a time."""
     if by not in (None, "station", "frequency_hz"):
         raise DataError(f"{lines.name} is a KrakenSDR's log, so --by can be station, frequency_hz or none")
     warn_once = once(warn)

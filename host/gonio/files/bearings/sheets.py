@@ -100,6 +100,7 @@ def known_columns(names: list[str], has_track: bool, where: str) -> dict[str, tu
 
 
 def read_sheet(lines: Lines, by: str | None, has_track: bool, warn: Warn) -> Iterator[ColumnBlock]:
+    """Yields a sheet's columns under gonio's own names and in its units, a block of rows at a time."""
     table = Table(lines, _KEY.fullmatch, "a bearing_deg column", warn)
     found = known_columns(table.names, has_track, f"{table.name} line {table.header_line}")
     table.kept = [] if by is None else [table.column(by)]

@@ -30,6 +30,7 @@ def _beam_quality(sighting: Sighting) -> int:
 
 
 def agrelo(sighting: Sighting) -> str:
+    """Returns an Agrelo line: the bearing from the nose, and a quality digit."""
     if not sighting.fix.signal:
         return "%000/0\r"
     quality = min(max(_beam_quality(sighting), 1), 8) if sighting.fix.valid else 0
@@ -37,6 +38,7 @@ def agrelo(sighting: Sighting) -> str:
 
 
 def aprs(sighting: Sighting) -> str:
+    """Returns an APRS report of a true bearing, or nothing if there is none."""
     station = sighting.station
     if not (sighting.is_mappable and station.position_deg):
         return ""  # Xastir draws a void report as a long, narrow beam
@@ -87,6 +89,7 @@ def _cell(name: str) -> str:
 
 
 def kraken(sighting: Sighting) -> str:
+    """Returns a line of a KrakenSDR's log, or nothing if there is no bearing."""
     station = sighting.station
     if not (sighting.is_mappable and station.position_deg):
         return ""  # as a KrakenSDR does while squelched: its readers draw every line

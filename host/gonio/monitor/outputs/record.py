@@ -19,6 +19,7 @@ class RollingRecorder:
         self._recorder, self._crc = Recorder(path, tables, has_gps), tables.crc
 
     def add(self, fix: Fix, tables: StoredTables) -> None:
+        """Writes the fix's phases. Other tables than the last fix's start a new file."""
         if tables.crc != self._crc:
             names = (self._path.with_stem(f"{self._path.stem}-{number}") for number in count(2))
             path = next(name for name in names if not name.exists())
