@@ -6,7 +6,7 @@ OLD_CROSS := build/mpy-cross-1.20
 PICO := build/pico/firmware.bin
 BENCHMARKS := $(filter-out __init__ targets,$(basename $(notdir $(wildcard tools/benchmarks/*.py))))
 
-.PHONY: setup demo test test-mutants test-browser test-arm test-pico test-install lint firmware-check bench clean
+.PHONY: setup demo test test-slow test-mutants test-browser test-arm test-pico test-install lint firmware-check bench clean
 
 setup: $(READY)
 
@@ -24,6 +24,9 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/python -m compileall -q host shared
 	$(BIN)/pytest -q -n 3 --dist worksteal $(ARGS)
+
+test-slow: $(READY)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow $(ARGS)
 
 test-mutants: $(READY)
 	PYTHONPATH=tools $(BIN)/python -m mutants $(ARGS)
@@ -69,6 +72,8 @@ firmware-check: $(READY) $(STUBS) $(OLD_CROSS)
 bench: $(addprefix bench-,$(BENCHMARKS))
 
 bench-pico: $(PICO)
+
+bench-pattern: $(PICO) build/arm/micropython
 
 bench-%: $(READY)
 	PYTHONPATH=tools $(BIN)/python -m benchmarks.$* $(ARGS)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from gonio.errors import Warn, python_warning
+from gonio.errors import DataError, Warn, python_warning
 from gonio.estimate.bearings import Bearings
 from gonio.estimate.inputs import as_array
 from gonio.solvable import FileName, Tables, as_tables, load
@@ -31,6 +31,13 @@ class Design:
     def optimal(self) -> bool:
         """Whether a search proved that no array is better."""
         return self.plan.optimal
+
+    def calibrated(self, tables: Tables | FileName) -> "Design":
+        """The same design with a calibration of it, which its report then shows. Raises DataError for another's."""
+        opened = as_tables(tables)
+        if not opened.is_same_design(self.tables):
+            raise DataError("that calibration is of another design, or one whose positions were fitted")
+        return Design(opened, self.plan)
 
     def as_dict(self) -> dict[str, Any]:
         """The contents of design.json."""
@@ -95,11 +102,21 @@ def calibrate(
     *,
     range_m: ArrayLike | None = None,
     fit_positions: bool = False,
+    pattern: bool = False,
+    az_sigma_deg: float = 0.0,
     warn: Warn = python_warning,
 ) -> Tables:
     """`Tables.calibrate`, for tables or their file."""
     return as_tables(tables).calibrate(
-        phases, az_deg, el_deg, frequency_hz, range_m=range_m, fit_positions=fit_positions, warn=warn
+        phases,
+        az_deg,
+        el_deg,
+        frequency_hz,
+        range_m=range_m,
+        fit_positions=fit_positions,
+        pattern=pattern,
+        az_sigma_deg=az_sigma_deg,
+        warn=warn,
     )
 
 

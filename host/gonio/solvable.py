@@ -1,7 +1,6 @@
 """Tables that can solve and be calibrated. Everything that takes bearings stands on this, and not on api.py."""
 
 import os
-from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from gonio.errors import DataError, Warn, python_warning
 from gonio.estimate.bearings import Bearings
-from gonio.estimate.calibration import OffsetFit, accept, coverage_warning, fit_offsets, require_convention
+from gonio.estimate.calibrating import Calibration, calibrate
+from gonio.estimate.calibration import coverage_warning
 from gonio.estimate.inputs import as_array, noise_per_row, pair_phases_rad, per_row
-from gonio.estimate.known import Known
+from gonio.estimate.known import AzimuthError, Known
 from gonio.estimate.noise import NoiseMeter
 from gonio.estimate.solver import Solver
-from gonio.estimate.survey import Survey, fields_with, fit_positions
 from gonio.files.atomic import write_files
 from gonio.files.tables_file import read_tables_bytes
 from gonio.iq.diagnostics import Diagnostics
@@ -28,6 +27,7 @@ from gonio.tables.response import Response
 from gonio.tables.stored import StoredTables
 
 FileName = str | os.PathLike[str]
+MOST_AZ_SIGMA_DEG = 20
 
 
 class Tables(StoredTables):
@@ -108,9 +108,17 @@ class Tables(StoredTables):
         *,
         range_m: ArrayLike | None = None,
         fit_positions: bool = False,
+        pattern: bool = False,
+        az_sigma_deg: float = 0.0,
         warn: Warn = python_warning,
     ) -> "Tables":
-        """New tables, with offsets fitted to phases (as for `solve`) from known directions."""
+        """New tables, with offsets fitted to phases (as for `solve`) from known directions.
+
+        With `pattern`, how the antennas' response varies with direction is fitted too. `az_sigma_deg` is the error
+        of azimuths that come from a turn.
+        """
+        if not 0 <= az_sigma_deg <= MOST_AZ_SIGMA_DEG:
+            raise DataError(f"az_sigma_deg must be from 0 to {MOST_AZ_SIGMA_DEG}, not {az_sigma_deg!r}")
         if np.iscomplexobj(values := as_array(phases)):
             phases_rad = moments_of(pieces_of(as_blocks(self.array, values)), Diagnostics(warn)).phases_rad(self.array)
         else:
@@ -122,7 +130,7 @@ class Tables(StoredTables):
             "range_m": _or(range_m, np.inf),
         }
         known = Known(phases_rad, **{name: per_row(name, values, len(phases_rad)) for name, values in given.items()})
-        return self.fit(known, fit_positions, warn).tables
+        return self.fit(known, fit_positions, warn, with_pattern=pattern, azimuths=AzimuthError(az_sigma_deg)).tables
 
     def usual_elevation_deg(self, missing: str) -> float:
         """Of a known source, where the array leaves no choice."""
@@ -131,14 +139,17 @@ class Tables(StoredTables):
             raise DataError(f"{missing} is needed to calibrate a plane or a 3-D array")
         return band[0] if band else 0.0
 
-    def fit(self, known: Known, with_positions: bool, warn: Warn) -> "Calibration":
-        known = known.usable(self.array)
-        require_convention(self, known)
-        survey = fit_positions(self, known) if with_positions else None
-        tables = replace(self, fields=fields_with(self, survey.positions_m)) if survey else self
-        offsets = fit_offsets(tables, known)
-        accept(offsets, warn)
-        return Calibration(tables.with_offsets(offsets.offsets), offsets, survey)
+    def fit(
+        self,
+        known: Known,
+        with_positions: bool,
+        warn: Warn,
+        *,
+        with_pattern: bool = False,
+        azimuths: AzimuthError = AzimuthError(),  # noqa: B008
+    ) -> "Calibration[Tables]":
+        """As `calibrate`, but returns what was fitted too."""
+        return calibrate(self, known, warn, with_positions=with_positions, with_pattern=with_pattern, azimuths=azimuths)
 
     def ideal_phases(self, az_deg: ArrayLike, el_deg: ArrayLike = 0.0, frequency_hz: ArrayLike | None = None) -> Floats:
         """What a perfect receiver would measure: radians in ±π, shaped (rows, pairs)."""
@@ -161,13 +172,6 @@ class Tables(StoredTables):
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the solvers, which hold compiled code."""
         return type(self), (self.fields, self.unknown)
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    tables: Tables
-    offsets: OffsetFit
-    survey: Survey | None
 
 
 def load(path: FileName) -> Tables:

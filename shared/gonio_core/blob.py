@@ -20,6 +20,8 @@ from .records import (
     BOARD_RECORDS,
     GRID_BOARD_RECORDS,
     GRID_RECORDS,
+    PATTERN_BOARD_RECORDS,
+    PATTERN_RECORDS,
     RECORDS,
     SEARCH_RECORDS,
     SIZE_LETTERS,
@@ -85,14 +87,16 @@ def _check_envelope(data: bytes) -> None:
 def _check_shapes(fields: "Fields", has_grid: bool) -> None:
     if len(fields.get("sizes", ())) != len(SIZE_LETTERS):
         raise BlobError("damaged: it has no sizes")
+    has_pattern = any([name.startswith("pattern_") for name in fields])
     sizes = dict(zip(SIZE_LETTERS, fields["sizes"]))
     sizes["E"] = sizes["R"] + 1
     if not (1 <= sizes["D"] <= 3 and sizes["D"] + sizes["R"] <= sizes["M"]):
         raise BlobError("damaged: its sizes are impossible")
-    needed = ARRAY_RECORDS + GRID_RECORDS * has_grid
+    needed = ARRAY_RECORDS + GRID_RECORDS * has_grid + PATTERN_RECORDS * has_pattern
     if sizes["M"] <= MAX_BOARD_PAIRS:
         has_search = not has_grid or "search_numbers" in fields
         needed += BOARD_RECORDS + GRID_BOARD_RECORDS * has_grid + SEARCH_RECORDS * has_search
+        needed += PATTERN_BOARD_RECORDS * has_pattern
     for _, name, _, _ in needed:
         if name not in fields:
             raise BlobError(f"damaged: record {name} is missing")

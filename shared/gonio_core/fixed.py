@@ -50,6 +50,14 @@ def rows(values: "tuple[int, ...]", width: int) -> "list[tuple[int, ...]]":
     return [values[at : at + width] for at in range(0, len(values), width)] if width else []
 
 
+def square_root(value: int) -> int:
+    """Rounded down, by Newton's steps."""
+    root = value
+    while root * root > value:
+        root = (root + value // root) // 2
+    return root
+
+
 def combinations(fields: "Fields", axis: int) -> "list[list[int]]":
     """A = P·Q for one axis: each row, applied to the phases, is a noisy copy of that axis's phase."""
     _, pairs, _, residuals, _, _ = fields["sizes"]

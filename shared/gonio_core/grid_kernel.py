@@ -2,7 +2,7 @@
 
 from array import array
 
-from .fixed import COSINE_BITS, DOT_BITS, MAX_SCALE, Slots, rows
+from .fixed import COSINE_BITS, DOT_BITS, MAX_SCALE, Slots, rows, square_root
 from .layout import AXES, BlobError
 from .memory import unload
 from .native import VIPER, has_emitter
@@ -44,16 +44,9 @@ def _fills(fields: "Fields") -> "list[int]":
     fills = []
     for alias in rows(fields["aliases"], axes):
         shift = [sum([a * b for a, b in zip(row, alias)]) for row in rows(fields["scale"], axes)]
-        length = _square_root(sum([(cosine * _ONE // edge) ** 2 for cosine, edge in zip(shift, edges)]))
+        length = square_root(sum([(cosine * _ONE // edge) ** 2 for cosine, edge in zip(shift, edges)]))
         fills.append(2 * _ONE * _ONE // max(length, 1) + 1)
     return fills
-
-
-def _square_root(value: int) -> int:
-    root = value
-    while root * root > value:
-        root = (root + value // root) // 2
-    return root
 
 
 class GridKernel:

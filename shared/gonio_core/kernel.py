@@ -1,10 +1,12 @@
 """The fixed-point kernel: phases in, direction cosines and confidence out, with no allocation.
 
-A grid settles the clear fixes quickly, and the search takes the rest. Tables may hold either, or both.
+A grid settles the clear fixes quickly, and the search takes the rest. Tables may hold either, or both. Tables with a
+pattern use neither, and scan the pattern instead.
 """
 
 from array import array
 
+from .drift import FASTEST_SOUND_M_S, MOST_DRIFT_DEG, cable_drift_millideg
 from .fixed import COSINE_BITS, TURN, Slots
 from .layout import AXES, MAX_BOARD_PAIRS, PAIRS, BlobError
 from .native import has_emitter
@@ -13,6 +15,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .blob import Fields
     from .grid_kernel import GridKernel
+    from .pattern.start import PatternKernel
     from .search.start import Search
 
 _MOST_STRETCH = 100
@@ -33,14 +36,23 @@ class Kernel:
         self.native = has_emitter()
         self.design_millihz: int = fields["frequency_millihz"][0]
         self.lowest_millihz: int = self.design_millihz // _MOST_STRETCH
-        self.is_on_grid: bool = "Q" in fields
+        has_pattern = "pattern_grid" in fields
+        has_cables = fields["wave_speed_m_s"][0] >= FASTEST_SOUND_M_S and not self._measures_frequency
+        self._calibrated_millihz = fields["calibrated_millihz"] if has_cables else (0, 0)
+        self.is_on_grid: bool = "Q" in fields and not has_pattern
+        self.pattern: PatternKernel | None = None
         self.grid: GridKernel | None = None
         self.search: Search | None = None
-        if "search_numbers" in fields:
+        if has_pattern:
+            from .pattern import start as pattern_start
+
+            self.pattern = pattern_start.PatternKernel(fields, self.slots)
+            self.highest_millihz: int = self.design_millihz * self.pattern.highest_share >> COSINE_BITS
+        elif "search_numbers" in fields:
             from .search import start
 
             self.search = start.Search(fields, self.slots)
-            self.highest_millihz: int = self.design_millihz * self.search.highest_share >> COSINE_BITS
+            self.highest_millihz = self.design_millihz * self.search.highest_share >> COSINE_BITS
         if self.is_on_grid and (self.search is None or self.search.tries_grid):
             from . import grid_kernel
 
@@ -55,6 +67,11 @@ class Kernel:
             grid.judge(work, grid.steps)
         if search and not (grid and search.is_clear(work, search.work)):
             search.run(work, search.work, search.fit)
+        pattern = self.pattern
+        if pattern:
+            pattern.run(work, pattern.work, pattern.departures, pattern.marks)
+        if not self._is_calibrated_here:
+            work[self.slots.confidence] = work[self.slots.valid] = 0
 
     def results(self) -> "list[int]":
         """The cosines, the confidence and the valid flag of the last run."""
@@ -67,6 +84,10 @@ class Kernel:
         for pair in range(self.pairs):
             drift = self._slopes[pair] * (millihz - design) // design
             self.work[self.slots.offsets + pair] = (self._offsets[pair] + drift) % TURN
+        drift_millideg = cable_drift_millideg(self._calibrated_millihz, millihz)
+        if self.pattern:
+            drift_millideg = self.pattern.tune(millihz)
+        self._is_calibrated_here: bool = drift_millideg <= 1000 * MOST_DRIFT_DEG
         if self._measures_frequency:
             millihz = design
         if self.grid:

@@ -1,8 +1,9 @@
 """The envelope of tables.bin, its limits, and the names that it stores as numbers (docs/blob.md)."""
 
 MAGIC = b"GNIO"
-FORMAT_VERSION = 2
-GRID_FORMAT_VERSION = 1  # tables with a grid and a cone are still written as this
+FORMAT_VERSION = 3
+PLAIN_FORMAT_VERSION = 2  # tables with no pattern are still written as this, or the next
+GRID_FORMAT_VERSION = 1  # for a grid and a cone
 HEADER_BYTES = 12
 RECORD_HEADER_BYTES = 8
 CRC_BYTES = 4

@@ -63,6 +63,7 @@ OPTIONAL_RECORDS = (
     (21, "lowest_frequency_hz", "d", "1"),
     (22, "echo_db", "d", "1"),
     (23, "off_axis_m", "d", "*"),
+    (24, "direction_error_deg", "d", "1"),
 )
 # A board needs these in format 2.
 SEARCH_RECORDS = (
@@ -73,4 +74,21 @@ SEARCH_RECORDS = (
     (68, "search_weights", "i", "*"),
     (69, "search_shifts", "B", "*"),
 )
-RECORDS = ARRAY_RECORDS + GRID_RECORDS + GRID_BOARD_RECORDS + BOARD_RECORDS + OPTIONAL_RECORDS + SEARCH_RECORDS
+# Format 3 has these and, for a board, the next.
+PATTERN_RECORDS = (
+    (80, "pattern_grid", "H", "*"),
+    (81, "pattern_extents", "d", "*"),
+    (82, "pattern_millihz", "Q", "*"),
+    (83, "pattern_millideg", "I", "*"),
+    (84, "pattern_departures", "H", "*"),
+    (85, "pattern_marks", "b", "*"),
+)
+PATTERN_BOARD_RECORDS = (
+    (86, "pattern_numbers", "i", "*"),
+    (87, "pattern_baselines", "i", "M2"),
+    (88, "pattern_phases", "b", "*"),
+    (89, "pattern_whitening", "h", "*"),
+    (90, "pattern_echo_millideg", "I", "*"),
+)
+PLAIN_RECORDS = ARRAY_RECORDS + GRID_RECORDS + GRID_BOARD_RECORDS + BOARD_RECORDS + OPTIONAL_RECORDS + SEARCH_RECORDS
+RECORDS = PLAIN_RECORDS + PATTERN_RECORDS + PATTERN_BOARD_RECORDS

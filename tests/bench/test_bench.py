@@ -31,6 +31,7 @@ def bound_deg(noise_deg, hertz=1e9):
         ("linear", {"gains": (0.96, 1)}),
     ],
 )
+@pytest.mark.slow
 def test_a_calibrated_rough_bench_comes_within_a_fifth_of_an_ideal_one(kind, more):
     faults = replace(rough_front_end(3), **more)
     with flashed(tables_of(*LINE, 3, detector={"kind": kind}), Source(noise_deg=3), faults) as bench:

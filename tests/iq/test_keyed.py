@@ -4,6 +4,7 @@ docs/figures.md gives the rates on seeds 100 to 111 and 200 to 211. The limits a
 """
 
 import numpy as np
+import pytest
 
 import gonio
 from gonio.iq.simulated import busy_band
@@ -32,6 +33,7 @@ def test_a_few_keyed_transmitters_seldom_hide_another_or_show_twice():
     assert found >= 0.95 and false_rows <= 0.08 and ghosts <= 0.02
 
 
+@pytest.mark.slow
 def test_the_mixed_splatter_of_many_keyed_transmitters_is_seldom_a_source():
     found, false_rows, ghosts = rates("all keyed", range(6))
     assert found >= 0.83 and false_rows <= 0.2 and ghosts <= 0.12

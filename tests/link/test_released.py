@@ -7,7 +7,7 @@ import pytest
 
 import gonio
 from gonio.link.board import Board
-from gonio.link.flash import install, raw_repl
+from gonio.link.flash import install, raw_repl, update_tables
 from gonio.virtual.board import VirtualBoard
 from gonio.virtual.scene import Faults, Source
 from gonio_core.layout import DETECTORS
@@ -56,6 +56,7 @@ def test_released_tables_run_on_this_firmware(old_tables, cli):
 
 
 @pytest.mark.parametrize("kind", DETECTORS)
+@pytest.mark.slow
 def test_the_native_path_gives_the_released_plain_paths_phases(released_files, old_tables, kind):
     hardware = {"detector": (DETECTORS.index(kind),), "oversample": (6,)}
     hardware["detector_pins"] = {"linear": (26,), "ad8302-switched": (26, 14)}.get(kind, (26, 27))
@@ -71,3 +72,21 @@ def test_the_native_path_gives_the_released_plain_paths_phases(released_files, o
                 phases.append([fix.phases_rad for fix in sorted(fixes, key=lambda fix: fix.seq % 40)])
     differences_rad = np.angle(np.exp(1j * (np.array(phases[2:]) - phases[:2])))
     assert np.abs(differences_rad).max() <= (0.005 if kind == "linear" else 0)  # that detector has noise of its own
+
+
+def test_the_released_firmware_refuses_a_pattern_clearly_and_is_not_given_one(released_files, old_tables, cli):
+    patterned = gonio.load(SAMPLES / "format3-tables.bin")
+    with VirtualBoard(old_tables, paced=False) as bench:
+        install_released(bench, released_files, old_tables)
+        with pytest.raises(gonio.BoardError, match="cannot use a pattern"):
+            update_tables(patterned, bench.port)
+        install_released(bench, released_files, patterned)
+        assert "too new: format 3" in cli("monitor", "--count", 1).refusal()
+
+
+def test_the_released_firmwares_bearings_are_void_far_from_the_calibration(released_files, old_tables):
+    tables = old_tables.calibrate(old_tables.ideal_phases(0), 0)
+    with VirtualBoard(tables, paced=False) as bench:
+        install_released(bench, released_files, tables)
+        fixes = [next(gonio.bearings(bench.port, frequency_hz=hertz, warn=print)) for hertz in (860e6, 800e6)]
+    assert [fix.valid for fix in fixes] == [True, False]

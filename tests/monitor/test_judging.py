@@ -82,11 +82,11 @@ def test_noise_averages_away_and_an_echo_does_not(cli, line, tmp_path):
 def test_an_average_needs_a_quarter_of_the_fixes_that_had_a_signal(line, good, is_valid):
     phases = line.ideal_phases([20] * 20)
     fixes = fixes_of(line, phases[:good]) + fixes_of(line, phases[good:], good, valid=False)
-    assert average(fixes, line.array.receiver)[0].valid == is_valid
+    assert average(fixes, line)[0].valid == is_valid
 
 
 @pytest.mark.parametrize(("sweep_deg", "is_valid"), [(180, True), (260, False)])
 def test_an_average_of_a_source_that_swept_far_round_is_void(sweep_deg, is_valid):
     tables = example_tables("kraken-circle")
     fixes = fixes_of(tables, tables.ideal_phases(np.linspace(0, sweep_deg, 200)))
-    assert average(fixes, tables.array.receiver)[0].valid == is_valid
+    assert average(fixes, tables)[0].valid == is_valid

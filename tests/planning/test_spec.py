@@ -145,6 +145,7 @@ def test_positions_may_come_from_a_spreadsheet(tmp_path):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_every_example_designs_without_a_warning(path):
     result = gonio.design(path, workers=1)
     assert result.optimal == ("[search]" in path.read_text() and "elevation_deg" not in path.read_text())

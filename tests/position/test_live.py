@@ -97,6 +97,7 @@ def test_a_station_that_dies_or_sends_rubbish_is_shown_while_the_rest_go_on(rubb
         )
 
 
+@pytest.mark.slow
 def test_the_demos_find_their_transmitters(cli):
     assert "14 of 14 transmitters" in cli("demo", "scan").out
     assert float(cli("demo", "hunt").out.split("which is ")[1].split()[0]) < 150

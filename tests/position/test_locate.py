@@ -53,6 +53,7 @@ def miss_m(row, fox):
 
 
 @pytest.mark.parametrize(("wild_share", "sigma_deg", "most"), [(0, 3, 1.25), (0.2, 3, 1.5), (0.2, None, 1.5)])
+@pytest.mark.slow
 def test_a_drive_with_mirrors_reaches_the_bound_and_its_ellipse_is_honest(wild_share, sigma_deg, most):
     ratio, inside, valid = drives(100, wild_share, sigma_deg, count=60)
     assert ratio < most and 0.88 <= inside <= 0.99 and valid == 1

@@ -35,6 +35,7 @@ def trace(found):
 
 
 @pytest.mark.parametrize(("antennas", "pairs", "size", "noise_deg", "optimum"), KNOWN_OPTIMA)
+@pytest.mark.slow
 def test_every_known_optimum_is_proved(antennas, pairs, size, noise_deg, optimum):
     found = design(spec(antennas, pairs, size, noise_deg))
     assert found["optimal"] and found["outlier_rate"] <= 1e-3
@@ -55,7 +56,10 @@ def random_case(seed):
             return antennas, pairs, size, units, *limits, switch, simultaneous, bias
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("GONIO_BRUTE_FORCE_CASES", 80))))
+CASES = range(int(os.environ.get("GONIO_BRUTE_FORCE_CASES", 80)))
+
+
+@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 20)) for seed in CASES])
 def test_the_search_agrees_with_a_naive_brute_force(seed, monkeypatch, without_outlier_rates):
     monkeypatch.setattr("gonio.search.run._SCOUT_ROUNDS", 0)  # so that luck cannot hide an unsound bound
     monkeypatch.setattr("gonio.planning.searched.relaxations", lambda _: [])
@@ -76,6 +80,7 @@ def test_the_search_agrees_with_a_naive_brute_force(seed, monkeypatch, without_o
     assert (np.linalg.norm(positions[:, None] - positions, axis=2) + np.eye(antennas) >= spacing - 1e-9).all()
 
 
+@pytest.mark.slow
 def test_workers_and_a_cluster_give_the_same_answer():
     from distributed import LocalCluster
 
@@ -143,12 +148,14 @@ def test_the_default_unit_leaves_a_guard_at_the_edge_of_the_field():
 @pytest.mark.parametrize(
     ("hertz", "search", "most_deg"), [(433.92e6, [3, 3, [0.95]], 0.93), (146e6, [5, 5, [1.2, 1.5]], 1.85)]
 )
+@pytest.mark.slow
 def test_units_that_divide_the_size_are_tried(hertz, search, most_deg):
     limits = dict(zip(("antennas", "pairs", "max_size_m"), search, strict=True))
     found = design({"signal": {"frequency_hz": hertz}, "receiver": {"phase_noise_deg": 10}, "search": limits})
     assert found["sigma_deg"] <= most_deg and found["outlier_rate"] <= 1e-3 and "grids" in found["search"]
 
 
+@pytest.mark.slow
 def test_a_search_for_the_horizon_beats_the_best_circle():
     values = {
         "signal": {"frequency_hz": 868e6, "elevation_deg": 0},

@@ -12,7 +12,7 @@ import gonio
 from benchmarks.targets import Targets
 from emulators.emulated_pico import BUILD, EmulatedPico
 from gonio.link.board import Board, Settings
-from gonio.numerics import Floats
+from gonio.numerics import TAU, Floats, unit_vectors, wrap_rad
 from likelihood_scan import circle, design
 from sample_arrays import example_tables
 
@@ -22,8 +22,10 @@ _BURSTS = 100
 _BURST_PERIOD_MS = 31.7  # in step with nothing on the board
 
 
-def source_phases(tables: gonio.Tables) -> Floats:
-    return tables.ideal_phases(25, 0 if tables.array.axes == 1 or tables.array.signal.elevation_deg else 40)
+def source_phases(tables: gonio.Tables, az_deg: float = 25) -> Floats:
+    """With the errors that the tables' calibration corrects."""
+    el_deg = 0 if tables.array.axes == 1 or tables.array.signal.elevation_deg else 40
+    return wrap_rad(TAU * tables.response.pair_turns(unit_vectors([az_deg], el_deg)))
 
 
 def floor_us(tables: gonio.Tables) -> float:

@@ -11,6 +11,7 @@ from emulators.interpreters import Command, run_on
 from gonio.fix import Fix
 from gonio.link.fix_frames import fix_from_frame
 from gonio.link.frames import FrameReader
+from gonio.numerics import TAU, unit_vectors, wrap_rad
 from gonio_core import frames
 
 AZ_DEG, EL_DEG = 25.0, 40.0
@@ -35,7 +36,7 @@ def run_locked_loop(interpreter: Command, tables: gonio.Tables, heap_kb: int, fi
         first_seq = frames.SEQ_MASK - 20
         output = run_on(interpreter, "locked_loop.py", heap_kb, first_seq=first_seq, fixes=fixes_per_mode, **given)
     sent = [frame for frame in FrameReader().feed(output) if frame.kind == frames.FIX]
-    fixes = [fix_from_frame(frame, tables.model, tables.frequency_hz, 1, 0, 0) for frame in sent]
+    fixes = [fix_from_frame(frame, tables, tables.frequency_hz, 1, 0, 0) for frame in sent]
     half = fixes_per_mode * len(_MODES)
     return LoopRun(fixes[:half], fixes[half:], *map(int, output.split()[-2:]))
 
@@ -43,7 +44,8 @@ def run_locked_loop(interpreter: Command, tables: gonio.Tables, heap_kb: int, fi
 def _readings(tables: gonio.Tables) -> dict[int, tuple[int, ...]]:
     """What read_u16 gives on each input, for each state of the pins."""
     hardware, table = tables.hardware, {}
-    phases = tables.ideal_phases(AZ_DEG, EL_DEG if tables.array.axes > 1 else 0)[0]
+    el_deg = 0 if tables.array.axes == 1 or tables.array.has_one_elevation else EL_DEG
+    phases = wrap_rad(TAU * tables.response.pair_turns(unit_vectors(AZ_DEG, el_deg)))
     for ((first, second), phase), line in product(zip(tables.pairs, phases, strict=True), (0, 1)):
         if line and hardware.detector != "ad8302-switched":
             continue

@@ -9,10 +9,11 @@ from scipy.optimize import least_squares
 from gonio.bench.capture import Capture
 from gonio.bench.detector_model import decode
 from gonio.errors import DataError, Warn, python_warning
+from gonio.estimate.calibrating import Calibration
 from gonio.estimate.calibration import fit_offsets, require_convention
-from gonio.estimate.known import Known
+from gonio.estimate.known import AzimuthError, Known
 from gonio.numerics import Floats, circular_mean_rad, unit_vectors, wrap_deg
-from gonio.solvable import Calibration, Tables
+from gonio.solvable import Tables
 from gonio.tables.hardware import CENTRE_RANGE_V, QUADRATURE_RANGE_DEG, SPAN_RANGE_V, DetectorCurve
 
 _ROUNDS = 4
@@ -39,7 +40,7 @@ class KnownSource:
 
 @dataclass(frozen=True, eq=False)
 class BenchFit:
-    calibration: Calibration
+    calibration: Calibration[Tables]
     errors_deg: Floats
     """(sources, pairs): the mean phase error that is left at each source."""
 
@@ -49,7 +50,13 @@ class BenchFit:
 
 
 def fit_bench(
-    tables: Tables, sources: Sequence[KnownSource], with_positions: bool = False, warn: Warn = python_warning
+    tables: Tables,
+    sources: Sequence[KnownSource],
+    with_positions: bool = False,
+    warn: Warn = python_warning,
+    *,
+    with_pattern: bool = False,
+    azimuths: AzimuthError = AzimuthError(),  # noqa: B008
 ) -> BenchFit:
     known = _known(tables, sources).usable(tables.array)
     require_convention(tables, known)
@@ -60,7 +67,9 @@ def fit_bench(
     for _ in range(_ROUNDS):
         values, phase_sigma_deg = _improve(_with_curve(placed, values), sources, start, phase_sigma_deg)
     tables = _with_curve(tables, values)
-    calibration = tables.fit(_known(tables, sources), with_positions, warn)
+    calibration = tables.fit(
+        _known(tables, sources), with_positions, warn, with_pattern=with_pattern, azimuths=azimuths
+    )
     return BenchFit(calibration, _errors(calibration.tables, tables.hardware.curve, sources)[0])
 
 

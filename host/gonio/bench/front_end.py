@@ -17,6 +17,7 @@ _PICO_RAILS_V = (0.005, 3.25)
 _ESP32_RAILS_V = (-1.0, 3.1)  # it has no true zero
 _LEAST_STEADINESS = 0.45
 _LEAST_IQ_SWING = 0.08
+_SURE = 0.99
 _HARMLESS_DEG = 3.0
 
 
@@ -98,12 +99,23 @@ def _cable_finding(tables: Tables, capture: Capture, direction: Floats | None) -
             gain = f"the phases are {misfit_deg:.0f}° RMS from {against}, and {best:.1f}° with them exchanged"
             return Finding("FAIL", "cables", f"the cables of antennas {likely} are likely swapped: {gain}")
     text = f"the phases are {misfit_deg:.1f}° RMS from {against}, and {capture.valid_share:.0%} of fixes are valid"
-    if misfit_deg <= max(array.receiver.phase_noise_deg, _HARMLESS_DEG) and capture.valid_share >= 0.8:
+    own_deg = tables.patterns.at(hertz).usual_error_deg if tables.patterns else 0
+    fits = misfit_deg <= max(np.hypot(array.receiver.phase_noise_deg, own_deg), _HARMLESS_DEG)
+    if fits and capture.valid_share >= 0.8:
         return Finding("ok", "cables", text + "; --az makes this test surer" * (direction is None))
+    if fits and tables.patterns and _is_doubted(tables, circular_mean_rad(capture.phases_rad), hertz):
+        return Finding("warn", "cables", f"{text}; by their pattern, the antennas cannot be sure of this direction")
     cure = "run `gonio calibrate --port`; if that was done, look for an echo, a wrong frequency or a moved antenna"
     if direction is not None and (lone := _lone_antenna(tables, measured, hertz, direction)) is not None:
         cure = f"only antenna {lone}'s pairs are off: it is dead behind a leaky switch, or needs `gonio calibrate`"
     return Finding("FAIL", "cables", f"{text}; {cure}")
+
+
+def _is_doubted(tables: Tables, phases_rad: Floats, hertz: float) -> bool:
+    """Whether even a perfect fix from the likeliest direction has a close rival, or lies where data lack."""
+    solver = tables.solver()
+    perfect = TAU * tables.response.pair_turns(solver.solve(phases_rad[None], hertz).directions, hertz)
+    return bool(solver.solve(perfect, hertz).confidence[0] < _SURE)
 
 
 def _misfit_deg(tables: Tables, calibrated_rad: Floats, hertz: float, direction: Floats | None) -> float:

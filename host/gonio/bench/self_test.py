@@ -41,7 +41,7 @@ def _tables_finding(board: Board, expected: Tables | None) -> Finding:
         return Finding("warn", "tables", f"{facts}; not calibrated")
     if doubt := coverage_warning(tables, board.status.frequency_hz):
         return Finding("warn", "tables", f"{facts}; {doubt}")
-    return Finding("ok", "tables", f"{facts}; calibrated")
+    return Finding("ok", "tables", f"{facts}; calibrated{', with a pattern' if tables.patterns else ''}")
 
 
 def _kernel_finding(board: Board) -> Finding:

@@ -16,7 +16,8 @@ from gonio.iq.simulated import busy_band, simulate
 from gonio.iq.waterfall import Waterfall
 from gonio.monitor.session import MonitorOptions, Session
 from gonio.monitor.station import Station
-from gonio.report.waterfall_plot import require_plottable, write_waterfall
+from gonio.report.figure_files import require_plottable
+from gonio.report.waterfall_plot import write_waterfall
 from gonio.sources.iq import IqSource
 
 _CENTRE_HZ, _RATE_HZ, _BLOCK_S, _BLOCKS = 434e6, 2.4e6, 0.25, 4

@@ -33,6 +33,7 @@ from gonio_core.frames import MAX_AVERAGE
 
 _TABLES = "a tables.bin, or the folder that holds it"
 _MILLISECONDS = number(0.01, 3.6e6)
+_LAT_LON = several(elevation, number(-180, 180))
 _FIRST_STEPS = """example:
   gonio design examples/868mhz-field.toml -o out
   gonio board out/tables.bin --az 25 &
@@ -76,6 +77,7 @@ def build_parser() -> ArgumentParser:
             "fit a front end's errors from known directions",
             "out/tables.bin known.csv -o calibrated.bin",
             "--port /dev/ttyACM0 -o calibrated.bin",
+            "--pattern --beacon 52.2041,0.1087 --gps /dev/ttyUSB0 -o calibrated.bin",
         )
     )
     _board(add("board", "run a virtual board, and print its port", "out/tables.bin --az 25 --noise-deg 5"))
@@ -102,6 +104,12 @@ def _design(parser: ArgumentParser) -> None:
     )
     add("--workers", type=whole(1, 256), metavar="N", help="search processes (default: one per core)")
     add("--cluster", metavar="ADDRESS", help="search on this Dask scheduler's workers")
+    add(
+        "--calibration",
+        type=Path,
+        metavar="TABLES",
+        help="a calibration of this design, to keep and to show in the report",
+    )
     add("--no-report", action="store_true", help="leave out report.html and baseplate.dxf")
 
 
@@ -168,6 +176,13 @@ def _calibrate(parser: ArgumentParser) -> None:
     add_direction(parser, "for a recording, or a bench without questions: the one source's")
     add("--fixes", type=whole(20, 10_000), default=300, metavar="N", help="per direction (default: 300)")
     add_wait(parser)
+    add("--plot", type=Path, metavar="FILE", help="draw each pair's departure, and the bearing's error, by direction")
+    add = parser.add_argument_group("real antennas (docs/calibration.md)").add_argument
+    add("--pattern", action="store_true", help="also fit how the antennas' response varies with direction")
+    add("--beacon", type=_LAT_LON, metavar="LAT,LON", help="the source's place; the azimuths then come from a turn")
+    add("--gps", metavar="SOURCE", help="with --beacon: a serial port, an NMEA or GPX log, or gpsd[://HOST:PORT]")
+    add("--nose", type=azimuth, metavar="DEG", help="with --beacon: where the nose points, from the vehicle's front")
+    add("--az-sigma", type=number(0, 20), metavar="DEG", help="the known azimuths' error (default: 0; 3 with --beacon)")
     add_recording(parser, has_sources=False)
 
 
@@ -183,6 +198,9 @@ def _board(parser: ArgumentParser) -> None:
     instead("--no-signal", action="store_true", help="no source at all")
     instead("--replay", type=Path, metavar="PHASES", help="fix number seq is made from row seq mod the rows")
     add_antennas(parser)
+    add(
+        "--response", metavar="FILE|car", help="real antennas: their voltages by azimuth, or gonio's own model of a car"
+    )
     add("--interactive", action="store_true", help="move the source by lines typed in: AZ [EL] [FREQUENCY], or off")
     add("--flash", type=Path, metavar="FILE", help="keep the flash here between runs")
     add("--link", type=Path, metavar="PATH", help="make this a symbolic link to the port")
@@ -240,7 +258,7 @@ def _monitor(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the station").add_argument
     add("--heading", type=azimuth, metavar="DEG", help="where the nose (or an upright panel) points, from north")
     add("--mount", choices=("flat", "upright"), default="flat", help="upright: +y at the sky, +z at the horizon")
-    add("--position", type=several(elevation, number(-180, 180)), metavar="LAT,LON", help="in degrees north and east")
+    add("--position", type=_LAT_LON, metavar="LAT,LON", help="in degrees north and east")
     add("--gps", metavar="SOURCE", help="a serial port, an NMEA or GPX log, or gpsd[://HOST:PORT]")
     add("--nose", type=azimuth, metavar="DEG", help="with --gps: where the nose points, from the vehicle's front")
     add("--station", metavar="NAME", help="its name (default: one made from this machine and the board)")

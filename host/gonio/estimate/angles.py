@@ -52,6 +52,23 @@ def fill_angles(model: Model, cosines: Floats, stretch: Floats | float, scale: F
         _fill_sigmas(*_solid_variances(model, zone, spread, out), out)
 
 
+def fill_sigmas_from(covariances: Floats, azimuth_error_deg: float, out: Bearings) -> None:
+    """Replaces the sigmas, from (axes, axes, rows): of the azimuth at one elevation, or else of the cosines."""
+    own, of_azimuths = np.maximum(covariances[0, 0], 0), math.radians(azimuth_error_deg) ** 2
+    if out.uy is None:
+        slopes_squared = np.maximum(1 - out.ux**2, np.sqrt(own) / 2)
+        out.sigma_deg[:] = _DEG * np.sqrt(own / slopes_squared + of_azimuths)
+        return
+    squares = out.ux**2 + out.uy**2 + _SMALL
+    if len(covariances) == 1:
+        _fill_sigmas((own + of_azimuths) * squares, np.zeros_like(own), squares, out)
+        return
+    level, both = np.array([out.ux, out.uy]), np.maximum(own + covariances[1, 1], _SMALL)
+    radial = np.clip(np.einsum("ar,abr,br->r", level, covariances, level) / squares, 0, both)
+    upward = radial / np.maximum(1 - squares, np.sqrt(both) / 2)
+    _fill_sigmas(both - radial + of_azimuths * squares, upward, squares, out)
+
+
 def _fill_line(model: Model, cosines: Floats, spread: Floats | float, out: Bearings) -> None:
     out.ux[:] = cosines
     sines = cosines.clip(-1, 1)

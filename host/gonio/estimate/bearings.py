@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gonio.numerics import Bools, Floats, Ints, unit_vectors
-from gonio.tables.array import Array, Receiver
+from gonio.tables.array import Array
+from gonio.tables.stored import StoredTables
 
 _FIRST_COLUMNS = ("az_deg", "el_deg", "ux", "uy", "uz", "frequency_hz", "sigma_deg", "confidence", "valid")
 LATER_COLUMNS = ("az_sigma_deg", "el_sigma_deg", "noise_deg")
@@ -88,7 +89,10 @@ class Bearings:
         return unit_vectors(self.az_deg, 0.0 if self.el_deg is None else self.el_deg)
 
 
-def allow_for_averaging(bearings: Bearings, receiver: Receiver, readings: Floats | float) -> None:
-    """The spec's noise is that of one reading, and averages away. An echo does not, nor does measured noise."""
-    noise_deg = receiver.phase_noise_deg
-    bearings.scale_sigmas(np.where(bearings.noise_deg == noise_deg, receiver.error_scale(noise_deg / readings**0.5), 1))
+def allow_for_averaging(
+    bearings: Bearings, tables: StoredTables, frequency_hz: Floats | float, readings: Floats | float
+) -> None:
+    """The spec's noise is that of one reading, and averages away. Measured noise is that of the average already."""
+    noise_deg = tables.array.receiver.phase_noise_deg
+    scale = tables.averaged_scale(readings, noise_deg, bearings.directions, frequency_hz)
+    bearings.scale_sigmas(np.where(bearings.noise_deg == noise_deg, scale, 1))

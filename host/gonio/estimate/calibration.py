@@ -8,16 +8,22 @@ from gonio.errors import DataError, Warn
 from gonio.estimate.conventions import other_readings
 from gonio.estimate.delays import fit_delays
 from gonio.estimate.known import Known
+from gonio.estimate.spots import Spots
 from gonio.numerics import TAU, Floats, circular_mean_rad, wrap_rad, wrap_turns
 from gonio.tables.response import Offsets
 from gonio.tables.stored import StoredTables
 from gonio.units import format_hertz
+from gonio_core.drift import MOST_DRIFT_DEG
 
 _HOPELESS_DEG = 70  # uniformly random residuals are 104° RMS
 _MOST_COMPARED_ROWS = 2000
 _SIGNIFICANT_SIGMAS = 4
 _AGREEMENT_TURNS = 0.04
-_SAME_FREQUENCY = 0.01  # over it, four wavelengths of cable move a phase by 14°
+_LEAST_EVIDENCE = 18.0  # one of a dozen wrong readings passes it about once in a hundred calibrations, at worst
+_LEAST_BENT_RAD = np.radians(1)
+_PATCH_COSINES = 0.1  # rows within about 6° are taken as one direction
+_HARMLESS_DEG = 3.0  # a detector's own errors reach this
+_MENTIONED_DRIFT_DEG = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +52,7 @@ class OffsetFit:
 def fit_offsets(tables: StoredTables, known: Known) -> OffsetFit:
     """From usable rows. With one frequency, the delays in `tables` are kept."""
     array = tables.array
-    errors = known.errors_rad(array)
+    errors = known.errors_rad(array) - TAU * tables.response.departure_turns(known.directions, known.frequency_hz)
     # A bias that is cancelled may differ from row to row, so only the pairs' differences are fitted.
     bias = errors[:, :1] * array.receiver.cancel_bias
     errors = errors - bias
@@ -94,16 +100,48 @@ def require_convention(tables: StoredTables, known: Known) -> None:
     given, receiver = fit_offsets(tables, known), tables.array.receiver
     if given.spare_rows < 1 or given.noise_deg < receiver.phase_noise_deg / 2:
         return
-    others = [(fit_offsets(tables, rows).noise_deg, words) for words, rows in other_readings(known, tables.array.axes)]
-    best_deg = min(noise_deg for noise_deg, _ in others)
+    others = [(fit_offsets(tables, rows), words) for words, rows in other_readings(known, tables.array.axes)]
+    best = min((fit for fit, _ in others), key=lambda fit: fit.noise_deg)
+    best_deg = best.noise_deg
     spare = given.spare_rows * len(tables.array.pairs)
     gained_chi_squared = spare * (given.noise_deg**2 - best_deg**2) / max(best_deg, receiver.error_deg / 2) ** 2
-    if given.noise_deg > 1.5 * best_deg and gained_chi_squared > 40:
-        likely = [words for noise_deg, words in others if noise_deg <= 1.02 * best_deg + 0.01][:2]
+    is_clear = given.noise_deg > 1.5 * best.noise_deg and gained_chi_squared > 40
+    if is_clear and _evidence_of_directions(tables, known, given, best) > _LEAST_EVIDENCE:
+        likely = [words for fit, words in others if fit.noise_deg <= 1.02 * best.noise_deg + 0.01][:2]
         raise DataError(
             f"the phases do not follow the known directions ({given.noise_deg:.0f}° RMS is left), but do "
             f"({best_deg:.0f}°) if {', or if '.join(likely)}; gonio's azimuth runs clockwise from the nose, +y"
         )
+
+
+def _evidence_of_directions(tables: StoredTables, known: Known, given: OffsetFit, other: OffsetFit) -> float:
+    """Twice the log of the likelihood ratio, where each direction counts once.
+
+    Real antennas bend each direction their own way, so among a few directions another reading may fit by chance.
+    """
+    array, keys = tables.array, np.column_stack([known.directions, known.frequency_hz]).round(4)
+    both = [Spots.of(known.directions, fit.left_rad, keys, 0) for fit in (given, other)]
+    of_given, of_other = (np.mean(spots.means_rad**2) + _LEAST_BENT_RAD**2 for spots in both)
+    return float((len(both[0]) - 1) * min(len(array.pairs), array.antennas - 1) * np.log(of_given / of_other))
+
+
+def direction_error(tables: StoredTables, known: Known, fit: OffsetFit) -> tuple[Spots, float]:
+    """Returns the residuals by direction, and in degrees the RMS of their part that depends on it.
+
+    That is 0 unless it matters beside the spec's noise, and is more than chance.
+    """
+    noise_deg, keys = tables.designed_noise_deg, np.rint(known.directions / _PATCH_COSINES)
+    spots = Spots.of(known.directions, fit.left_rad, keys, noise_deg)
+    if len(spots) < 2:
+        return spots, 0.0
+    between = np.square(wrap_rad(spots.means_rad - circular_mean_rad(spots.means_rad))).mean(axis=1).sum() / (
+        len(spots) - 1
+    )
+    by_noise, freedom = spots.variances_rad2.mean(), (len(spots) - 1) * fit.left_rad.shape[1]
+    # The offsets' own error, from so few directions, adds to it.
+    error_deg = float(np.degrees(np.sqrt(max(between - by_noise, 0) * (1 + 1 / len(spots)))))
+    is_real = between > by_noise * (1 + _SIGNIFICANT_SIGMAS * np.sqrt(2 / freedom))
+    return spots, round(error_deg, 1) if is_real and error_deg > max(noise_deg / 2, _HARMLESS_DEG) else 0.0
 
 
 def accept(fit: OffsetFit, warn: Warn) -> None:
@@ -111,26 +149,32 @@ def accept(fit: OffsetFit, warn: Warn) -> None:
     if left_deg > _HOPELESS_DEG:
         raise DataError(
             f"the phases do not follow the known directions ({left_deg:.0f}° RMS is left); "
-            "check the order of the antennas, the sign of the phases and the angles, and the frequency"
+            "check the order of the antennas, the sign of the phases and the angles, and the frequency. "
+            "If the antennas stand on a car or close together, use --pattern"
         )
     if fit.doubt:
         warn(fit.doubt)
 
 
 def coverage_warning(tables: StoredTables, frequency_hz: Floats | float | None) -> str | None:
-    """For frequencies that a calibration says nothing about. A delay holds for half its span on either side."""
-    low, high = tables.offsets.range_hz
-    if not high:
-        return None
+    """Returns what happens at the worst of these frequencies, if the calibration does not cover them all."""
     hertz = np.ravel(tables.array.signal.frequency_hz if frequency_hz is None else frequency_hz)
-    leeway_hz = (high - low) / 2 + _SAME_FREQUENCY * high
-    outside = hertz[(hertz > 0) & ((hertz < low - leeway_hz) | (hertz > high + leeway_hz))]
-    if not len(outside):
+    hertz, response = hertz[hertz > 0], tables.response
+    if tables.patterns:
+        covered = " and ".join(format_hertz(round(one.frequency_hz)) for one in tables.patterns.each)
+        excess, cure = response.drift_deg(hertz) - _MENTIONED_DRIFT_DEG, "add a pattern at this frequency"
+    else:
+        covered, excess = _band(*tables.offsets.range_hz), response.leeways_outside(hertz)
+        cure = "calibrate at several frequencies, with this one among them"
+    if not (excess > 0).any():
         return None
-    return (
-        f"the calibration covers {_band(low, high)}, so at {format_hertz(float(outside[0]))} unequal cables can give "
-        "wrong bearings that are marked valid; calibrate at several frequencies, with this one among them"
-    )
+    worst_hz = float(hertz[excess.argmax()])
+    outcome = "unequal cables can give wrong bearings that are marked valid"
+    if drift_deg := response.drift_deg(worst_hz):
+        outcome = (
+            "no bearing is valid" if drift_deg > MOST_DRIFT_DEG else "sigma is wider, and fewer bearings are valid"
+        )
+    return f"the calibration covers {covered}, so at {format_hertz(worst_hz)} {outcome}; {cure}"
 
 
 def _band(low_hz: float, high_hz: float) -> str:

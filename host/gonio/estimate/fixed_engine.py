@@ -7,6 +7,7 @@ import numpy as np
 from gonio.errors import DataError
 from gonio.estimate.angles import fill_angles
 from gonio.estimate.bearings import Bearings
+from gonio.estimate.pattern_engine import pattern_engine
 from gonio.numerics import TAU, Floats, Ints
 from gonio.tables.quantise import millihertz
 from gonio.tables.stored import StoredTables
@@ -22,7 +23,7 @@ def phase_words(phases_rad: Floats) -> Ints:
 class FixedEngine:
     def __init__(self, tables: StoredTables) -> None:
         tables.require_board_size("the fixed engine")
-        self._model = tables.model
+        self._model, self._pattern = tables.model, pattern_engine(tables)
         try:
             self.kernel = Kernel(tables.fields)
         except BlobError as error:
@@ -54,4 +55,6 @@ class FixedEngine:
         out.confidence[:] = results[:, -2] / CONFIDENCE_ONE
         out.valid[:] = results[:, -1] == 1
         fill_angles(self._model, results[:, :-2].T / 2**COSINE_BITS, array.stretch(detuning), 1.0, out)
+        if self._pattern:
+            self._pattern.fill_sigmas(out, hertz)
         return out

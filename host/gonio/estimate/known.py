@@ -51,6 +51,21 @@ class Known:
         return kept
 
 
+@dataclass(frozen=True)
+class AzimuthError:
+    """How good the known azimuths are. With none, they are exact."""
+
+    sigma_deg: float = 0.0
+    """Of each row's."""
+    lag_deg: float = 0.0
+    """What a heading that lags may have added to them all."""
+
+    @property
+    def shared_deg(self) -> float:
+        """What stays in a pattern. A sector of a turn holds only about four independent headings."""
+        return float(np.hypot(self.sigma_deg / 2, self.lag_deg))
+
+
 def far_field_m(array: Array, frequency_hz: float) -> float:
     """2L²/λ: from there, the wave's curvature moves no antenna's phase by more than 22.5°."""
     length_m = np.linalg.norm(array.positions_m[:, None] - array.positions_m, axis=-1).max()

@@ -12,8 +12,11 @@ from functools import cache
 import numpy as np
 
 from gonio.errors import DataError
+from gonio.estimate.pattern_engine import pattern_engine
 from gonio.numerics import TAU, Floats, Ints, wrap_turns
+from gonio.tables.array import Array
 from gonio.tables.bound import Bound
+from gonio.tables.pattern import Patterns
 from gonio.tables.stored import StoredTables
 
 RANDOM_DEG = 104.0
@@ -93,6 +96,8 @@ class NoiseMeter:
         is_tunable = (hertz > design_hz / 1e6) & (hertz <= tables.model.highest_hz)
         known = np.flatnonzero(np.isfinite(phases_rad).all(axis=1) & is_tunable)
         calibrated = phases_rad[known] / TAU - tables.response.offset_turns(hertz[known])
+        if engine := pattern_engine(tables):
+            return known, np.log1p(engine.misfits(calibrated, hertz[known]) / self._spare)
         turns = np.asarray(calibrated @ tables.model.wraps.combinations.T, float)
         return known, self._evidence_of(turns, tables.array.stretch(hertz[known] / design_hz - 1))
 
@@ -108,10 +113,29 @@ class NoiseMeter:
         array, model = self._tables.array, self._tables.model
         rng, trials = np.random.default_rng(0), int(np.clip(16_000 // self._spare, 200, 4000))
         noisy = replace(array, receiver=replace(array.receiver, phase_noise_deg=self._spec_deg * _STEP**step))
-        root = model.wraps.root_of(Bound.of(noisy).covariance)
-        turns = model.field.sample(trials, rng)[:, : model.bound.level + 1] @ model.wraps.baselines.T
-        evidence = self._evidence_of(turns + rng.normal(size=turns.shape) @ root.T, 1.0)
+        directions = model.field.sample(trials, rng)
+        if self._tables.patterns:
+            evidence = self._simulated_with_pattern(self._tables.patterns, noisy, directions, rng)
+        else:
+            root = model.wraps.root_of(Bound.of(noisy).covariance)
+            turns = directions[:, : model.bound.level + 1] @ model.wraps.baselines.T
+            evidence = self._evidence_of(turns + rng.normal(size=turns.shape) @ root.T, 1.0)
         return float(evidence.mean()), float(evidence.std())
+
+    def _simulated_with_pattern(
+        self, patterns: Patterns, noisy: Array, directions: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """At the first pattern's frequency, and with its usual error."""
+        pattern, receiver = patterns.each[0], noisy.receiver
+        hertz, error_deg = pattern.frequency_hz, pattern.usual_error_deg
+        receiver = replace(receiver, phase_noise_deg=math.hypot(receiver.phase_noise_deg, error_deg))
+        bound = Bound.of(replace(noisy, receiver=receiver))
+        root = np.linalg.pinv(bound.informative) @ np.linalg.cholesky(bound.covariance)
+        turns = (
+            self._tables.response.pair_turns(directions, hertz)
+            + rng.normal(size=(len(directions), root.shape[1])) @ root.T
+        )
+        return self._evidence(TAU * turns, hertz)[1]
 
     def _noises_deg(self, evidence: Floats, middles: Ints, readings: float) -> Floats:
         noises_deg = np.full(len(middles), self._spec_deg)

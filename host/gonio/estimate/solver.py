@@ -12,10 +12,12 @@ from gonio.estimate.fixed_engine import FixedEngine
 from gonio.estimate.float_engine import FloatEngine
 from gonio.estimate.inputs import per_row
 from gonio.estimate.noise import RANDOM_DEG
-from gonio.numerics import Floats
+from gonio.estimate.pattern_engine import PatternEngine, pattern_engine
+from gonio.numerics import TAU, Floats
 from gonio.tables.array import Receiver
 from gonio.tables.model import Model
 from gonio.tables.stored import StoredTables
+from gonio_core.drift import MOST_DRIFT_DEG
 
 ENGINES = ("float", "fixed")
 _NOISE_STEP = 1.15
@@ -25,7 +27,8 @@ class Solver:
     def __init__(self, tables: StoredTables, engine: str = "float") -> None:
         if engine not in ENGINES:
             raise DataError(f"engine must be 'float' or 'fixed', not {engine!r}")
-        self._array, self._offsets = tables.array, tables.offsets
+        self._array, self._offsets, self._response = tables.array, tables.offsets, tables.response
+        self._pattern = pattern_engine(tables)
         self._float = FloatEngine(tables.model, tables.offsets)
         self._engine_at = cache(self._make_engine)
         self._fixed = FixedEngine(tables) if engine == "fixed" else None
@@ -35,23 +38,56 @@ class Solver:
         self, phases_rad: Floats, frequency_hz: ArrayLike | None = None, noise_deg: Floats | float | None = None
     ) -> Bearings:
         """From (rows, pairs). The frequency and the noise are each one number, or one per row."""
-        if frequency_hz is None:
-            return self._with_noise(phases_rad, 0.0, noise_deg)
-        hertz = per_row("frequency_hz", frequency_hz, len(phases_rad))
         design_hz = self._array.signal.frequency_hz
+        if frequency_hz is None:
+            return self._with_drift(phases_rad, 0.0, noise_deg)
+        hertz = per_row("frequency_hz", frequency_hz, len(phases_rad))
         usable = (hertz > design_hz / 1e6) & (hertz < design_hz * 1e3)
         detuning = np.where(usable, hertz, design_hz) / design_hz - 1
         if not usable.all():
             phases_rad = np.where(usable[:, None], phases_rad, np.nan)
         is_one = len(detuning) > 0 and (detuning == detuning[0]).all()
-        bearings = self._with_noise(phases_rad, float(detuning[0]) if is_one else detuning, noise_deg)
+        bearings = self._with_drift(phases_rad, float(detuning[0]) if is_one else detuning, noise_deg)
         aliased = usable & (hertz > self.highest_hz)
         bearings.valid[aliased] = False
         bearings.confidence[aliased] *= 0
         return bearings
 
+    def _with_drift(self, phases_rad: Floats, detuning: Floats | float, noise_deg: Floats | float | None) -> Bearings:
+        """Away from the calibration's frequencies, its drift joins the noise. A pattern's engine adds that itself."""
+        drift_deg = self._response.drift_deg(self._array.signal.frequency_hz * (1 + detuning))
+        if not drift_deg.any():
+            return self._with_noise(phases_rad, detuning, noise_deg)
+        if not self._pattern:
+            own_deg = self._array.receiver.phase_noise_deg if noise_deg is None else noise_deg
+            noise_deg = np.hypot(own_deg, np.minimum(drift_deg, MOST_DRIFT_DEG))
+        bearings = self._with_noise(phases_rad, detuning, noise_deg)
+        is_calibrated = drift_deg <= MOST_DRIFT_DEG
+        bearings.valid &= is_calibrated
+        bearings.confidence *= is_calibrated
+        return bearings
+
+    def _by_pattern(
+        self, engine: PatternEngine, phases_rad: Floats, detuning: Floats | float, noise_deg: Floats | float | None
+    ) -> Bearings:
+        spec_deg, hertz = self._array.receiver.phase_noise_deg, self._array.signal.frequency_hz * (1 + detuning)
+        noise_deg = spec_deg if noise_deg is None else noise_deg
+        bearings = engine.solve(phases_rad / TAU - self._response.offset_turns(hertz), hertz, noise_deg)
+        bearings.noise_deg = np.broadcast_to(noise_deg, len(bearings))
+        is_usual = bearings.noise_deg == spec_deg
+        if self._fixed and is_usual.any():
+            bearings.put(
+                is_usual, self._fixed.solve(phases_rad[is_usual], np.broadcast_to(detuning, len(bearings))[is_usual])
+            )
+        is_random = (bearings.noise_deg >= RANDOM_DEG) & ~is_usual
+        bearings.valid &= ~is_random
+        bearings.confidence *= ~is_random
+        return bearings
+
     def _with_noise(self, phases_rad: Floats, detuning: Floats | float, noise_deg: Floats | float | None) -> Bearings:
         """The kernel knows only the spec's noise, so rows with another go to the float engine."""
+        if self._pattern:
+            return self._by_pattern(self._pattern, phases_rad, detuning, noise_deg)
         usual = self._fixed or self._float
         is_usual = np.broadcast_to(noise_deg == self._array.receiver.phase_noise_deg, len(phases_rad))
         if noise_deg is None or is_usual.all():

@@ -18,7 +18,8 @@ from gonio.files.recording import FACTS, POSE, is_recording
 from gonio.files.table import Table
 from gonio.files.text import Lines, open_binary
 from gonio.numerics import TAU, Bools, Floats
-from gonio.tables.array import MAX_PAIRS, Array, Receiver
+from gonio.tables.array import MAX_PAIRS, Array
+from gonio.tables.stored import StoredTables
 
 _WANTED = "phase_N_deg or pair_I_J_deg columns"
 _NPY_ROWS = 32_768
@@ -54,13 +55,14 @@ class PhaseRows:
         """The phases, with NaN also in the rows that were recorded with no signal."""
         return self.phases_rad if self.signal is None else np.where(self.signal[:, None], self.phases_rad, np.nan)
 
-    def squelch(self, bearings: Bearings, receiver: Receiver) -> None:
+    def squelch(self, bearings: Bearings, tables: StoredTables) -> None:
         """Voids the bearings of the rows that were recorded with no signal, and allows for the board's averaging."""
         if self.signal is not None:
             bearings.valid &= self.signal
             bearings.confidence *= self.signal
         if self.board_average is not None:
-            allow_for_averaging(bearings, receiver, np.fmax(self.board_average, 1))
+            hertz = tables.array.signal.frequency_hz if self.frequency_hz is None else self.frequency_hz
+            allow_for_averaging(bearings, tables, hertz, np.fmax(self.board_average, 1))
 
 
 def stream_phase_file(
@@ -71,8 +73,12 @@ def stream_phase_file(
     known: bool = False,
     keep: Sequence[str] = (),
     timed: bool = False,
+    posed: bool = False,
 ) -> Iterator[PhaseRows]:
-    """With `known`, the file must give true directions too. With `timed`, any unix_time_s is read."""
+    """With `known`, the file must give true directions too.
+
+    With `timed`, any unix_time_s is read, and with `posed` any place and heading as well. A recording's always are.
+    """
     with open_binary(path) as stream:
         if stream.peek(6).startswith(NPY_MAGIC):
             if known:
@@ -85,7 +91,9 @@ def stream_phase_file(
                 raise DataError(f"{path} holds I/Q samples as text; save them as .npy, .cf32, WAV or SigMF")
             table = Table(Lines(stream, str(path)), PHASE_NAME.fullmatch, _WANTED, warn)
             table.kept = [table.column(title) for title in keep]
-            blocks = _from_table(table, array, warn, antennas, known, timed)
+            blocks = _from_table(
+                table, array, warn, antennas, known, ("unix_time_s",) * timed + (*POSE, "time_s") * posed
+            )
         rows = 0
         for block in blocks:
             rows += len(block.phases_rad)
@@ -95,7 +103,7 @@ def stream_phase_file(
 
 
 def _from_table(
-    table: Table, array: Array, warn: Warn, antennas: Sequence[int] | None, known: bool, timed: bool
+    table: Table, array: Array, warn: Warn, antennas: Sequence[int] | None, known: bool, wanted: tuple[str, ...]
 ) -> Iterator[PhaseRows]:
     where = f"{table.name} line {table.header_line}"
     phases = find_phase_columns(table.names, array, antennas, where, warn)
@@ -110,9 +118,7 @@ def _from_table(
     if known and (found := find_quantity(table.names, "true_range", where)):
         extras["true_range_m"] = found
     table.complete_lines_only = is_recording(table.preamble, table.name)
-    for name in (
-        ("signal", "seq", "unix_time_s", *FACTS, *POSE) if table.complete_lines_only else ("unix_time_s",) * timed
-    ):
+    for name in ("signal", "seq", "unix_time_s", *FACTS, *POSE) if table.complete_lines_only else wanted:
         if name in table.names:
             extras[name] = table.names.index(name), 1.0
     table.optional = {index for name, (index, _) in extras.items() if name in POSE}

@@ -6,19 +6,17 @@ import numpy as np
 
 from gonio.errors import DataError
 from gonio.estimate.bearings import Bearings
-from gonio.estimate.noise import RANDOM_DEG
 from gonio.iq.coherent import may_interfere, resolve_coherent
 from gonio.iq.eigen import coherence, count_sources, has_signal, pair_noise_deg
 from gonio.iq.health import dead_channels
 from gonio.iq.manifold import Manifold, Manifolds, links_all_antennas
+from gonio.iq.one_source import OneSource, solve_as_ideal, solve_by_pattern
 from gonio.iq.subspace import Resolved, resolve_sources
-from gonio.numerics import TAU, Bools, Complexes, Floats, Ints
-from gonio.tables.wraps import LEAST_CONFIDENCE
+from gonio.numerics import Bools, Complexes, Floats, Ints
+from gonio_core.drift import MOST_DRIFT_DEG
 
 _NEGLIGIBLE = 0.05  # an eigenvalue this far under the one before hardly bends the stronger sources
-_SMALL_ERROR_DEG = 12  # up to it, phase errors are as good as Gaussian
-_SEARCHED_VALUES = 2_000_000
-_PEAKS = 4
+_DEEPEST_PARTED_DEG = 30  # past it, simulated cars gave valid sources 15° off, for want of the amplitudes
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +90,7 @@ class Estimator:
             chosen = replace(cells[members], matrices=calibrated[members][:, live][:, :, live])
             found = self._estimate(manifold or self.manifold, chosen, sources)
             found.bearings.valid &= manifold is not None
+            found.bearings.valid &= self.tables.response.drift_deg(chosen.frequency_hz[found.cells]) <= MOST_DRIFT_DEG
             parts.append(replace(found, cells=members[found.cells]))
         return Estimates.joined(parts)
 
@@ -129,24 +128,37 @@ class Estimator:
                 single.bearings.valid[cell] &= values[cell, 1] < _NEGLIGIBLE * values[cell, 0]
                 continue
             is_single[cell], count = False, len(resolved.cosines)
-            noise_deg = resolved.noise_deg if self._noise_deg is None else np.full(count, self._noise_deg)
-            bearings = at_frequency.bearings(resolved.cosines, np.full(count, cells.frequency_hz[cell]), noise_deg)
-            bearings.confidence[:], bearings.valid[:] = resolved.confidence, resolved.valid & is_heard[cell]
+            bearings = self._bearings_of_several(at_frequency, resolved, cells.frequency_hz[cell])
+            bearings.valid &= is_heard[cell]
             parts.append(Estimates(np.full(count, cell), bearings, resolved.shares, np.full(count, is_heard[cell])))
         return Estimates.joined([replace(single, is_heard=is_heard)[is_single], *parts])
+
+    def _bearings_of_several(self, manifold: Manifold, resolved: Resolved, frequency_hz: float) -> Bearings:
+        hertz, patterns = np.full(len(resolved.cosines), frequency_hz), self.tables.patterns
+        noise_deg = resolved.noise_deg if self._noise_deg is None else np.full(len(hertz), self._noise_deg)
+        noise_deg = np.hypot(noise_deg, self.tables.response.error_deg(resolved.cosines, hertz))
+        if patterns:  # parting sources needs the amplitudes too, which vary about as much as the phases and are unknown
+            noise_deg = np.hypot(noise_deg, patterns.at(frequency_hz).depth_deg)
+        bearings = manifold.bearings(resolved.cosines, hertz, noise_deg)
+        bearings.confidence[:], bearings.valid[:] = resolved.confidence, resolved.valid
+        if patterns:
+            bearings.valid &= patterns.is_known(resolved.cosines, hertz)
+        return bearings
 
     def _several(
         self, manifold: Manifold, values: Floats, cell: Covariances, seen: int, given: int | None
     ) -> Resolved | None:
         """The most sources that all fit, leaving out only negligible eigenvalues. Returns None for a single source."""
-        if not manifold.can_search:
+        patterns = self.tables.patterns
+        if not manifold.can_search or (patterns and patterns.at(cell.frequency_hz[0]).depth_deg > _DEEPEST_PARTED_DEG):
             return None
 
         def resolve(count: int) -> Resolved:
             return resolve_sources(manifold, cell.matrices[0], count, cell.samples[0], cell.frequency_hz[0])
 
         in_step = None
-        if seen == 1 and given in (None, 2):
+        # Two sources in step show only in the amplitudes, which real antennas bend too, and a pattern does not hold.
+        if seen == 1 and given in (None, 2) and not self.tables.patterns:
             in_step = resolve_coherent(manifold, cell.matrices[0], cell.samples[0], cell.frequency_hz[0])
         if in_step or (seen == 1 and not given):
             return in_step
@@ -176,40 +188,10 @@ class Estimator:
         # The spec's noise stands for the front end's own errors, which no strength of signal removes.
         judged_deg = np.maximum(data_deg, array.receiver.phase_noise_deg if self._noise_deg is None else 0)
 
-        choice = manifold.unwrap(np.angle(strongest) @ array.incidence.T / TAU, hertz, judged_deg)
-        cosines, confidence, gate = choice.cosines.T.copy(), choice.confidence.copy(), manifold.model.wraps.gate
-        fits = choice.misfit <= gate
-        if manifold.can_search and (is_noisy := data_deg > _SMALL_ERROR_DEG).any():
-            for frequency_hz in np.unique(hertz[is_noisy]).tolist():
-                rows = np.flatnonzero(is_noisy & (hertz == frequency_hz))
-                found, chances = _likeliest(manifold, strongest[rows], frequency_hz, judged_deg[rows])
-                is_same = np.linalg.norm(found - cosines[rows], axis=1) < manifold.beam / 2
-                cosines[rows], confidence[rows] = found, np.where(is_same, np.minimum(confidence[rows], chances), 0.5)
-
-        spare = max(manifold.model.residuals, 1)
-        seen_deg = np.sqrt(np.maximum(choice.misfit / spare * (judged_deg**2 + array.receiver.echo_deg**2), 0))
-        is_worse = seen_deg**2 > gate / spare * (data_deg**2 + array.receiver.echo_deg**2)
-        shown_deg = np.where(is_worse & (self._noise_deg is None), np.minimum(seen_deg, RANDOM_DEG), data_deg)
-        bearings = manifold.bearings(cosines, hertz, shown_deg)
-        bearings.confidence[:] = confidence
-        bearings.valid[:] = fits & (confidence >= LEAST_CONFIDENCE) & (hertz <= manifold.model.highest_hz)
+        cell = OneSource(strongest, hertz, data_deg, judged_deg, is_noise_measured=self._noise_deg is None)
+        if manifold.pattern_engine:
+            bearings = solve_by_pattern(manifold, manifold.pattern_engine, cell)
+        else:
+            bearings = solve_as_ideal(manifold, cell, self.tables.response)
+        bearings.valid &= hertz <= manifold.model.highest_hz
         return Estimates(np.arange(len(values)), bearings, shares, np.ones(len(values), bool))
-
-
-def _likeliest(manifold: Manifold, strongest: Complexes, hertz: float, noise_deg: Floats) -> tuple[Floats, Floats]:
-    """The beam's highest peak, and its share of the likelihood. Unlike phases, it discounts a faded antenna."""
-    step = max(_SEARCHED_VALUES // len(manifold.grid), 1)
-    found, chances = [], []
-    for start in range(0, len(strongest), step):
-        vectors = strongest[start : start + step, :, None].conj()
-
-        def score(steering: Complexes, vectors: Complexes = vectors) -> Floats:
-            if len(steering) == 1:
-                return np.asarray(np.square(np.abs(vectors[..., 0].astype(steering.dtype) @ steering[0].T)))
-            return np.asarray(np.square(np.abs(steering @ vectors))[..., 0])
-
-        cosines, powers = manifold.peaks(score, hertz, _PEAKS)
-        sharpness = len(manifold.antennas) / np.radians(noise_deg[start : start + step, None]) ** 2
-        found.append(cosines[:, 0])
-        chances.append(1 / np.exp(sharpness * (powers - powers[:, :1])).sum(axis=1))
-    return np.vstack(found), np.concatenate(chances)

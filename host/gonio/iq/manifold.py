@@ -10,6 +10,7 @@ import numpy as np
 
 from gonio.estimate.angles import angles_of
 from gonio.estimate.bearings import Bearings
+from gonio.estimate.pattern_engine import PatternEngine
 from gonio.lattice.pairs import walk
 from gonio.numerics import TAU, Complexes, Floats, frozen, wrap_turns
 from gonio.tables.model import Model
@@ -37,13 +38,17 @@ class Manifold:
         array = tables.array
         self.antennas = list(antennas)
         self.links_all_antennas = links_all_antennas(tables)
+        patterns = tables.patterns
         if self.links_all_antennas:
             pairs = tuple((0, second) for second in range(1, len(antennas)))
+            to_antennas = tables.response.pairs_to_antennas[:, self.antennas]
+            patterns = patterns and patterns.recombined(to_antennas[:, 1:] - to_antennas[:, :1])
             array = replace(array, positions_m=frozen(array.positions_m[self.antennas]), pairs=pairs)
         signal = replace(array.signal, frequency_known=array.signal.frequency_known or knows_frequency)
         self.array = replace(array, signal=signal, receiver=replace(array.receiver, simultaneous=True), grid=None)
         self.model = Model(self.array)
-        self.response = Response(self.array)  # the data come with their offsets taken out
+        self.response = Response(self.array, patterns=patterns)  # the data come with their offsets taken out
+        self.pattern_engine = PatternEngine(self.model, patterns) if patterns else None
         self._grid_steering = lru_cache(2)(lambda hertz: self.response.steering(self.grid, hertz).astype(np.complex64))
 
     def unwrap(self, pair_turns: Floats, hertz: Floats, noise_deg: Floats) -> Choice:

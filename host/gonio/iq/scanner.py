@@ -162,6 +162,8 @@ class Scanner:
         rows: list[SourceRow] = []
         picture = Picture(np.array(band_hz), np.zeros((1, 2)), np.full((1, 2), -1))
         if gathered.pieces:
+            if estimator.tables.patterns:
+                self._diagnostics.say("a pattern holds at one frequency, so a scan of sound uses only the offsets")
             if cells := loud_cells(np.hstack(gathered.pieces), first.rate_hz, first.centre_hz, band_hz):
                 rows, picture = find_sounds(estimator, cells, sources)
         elif spectrum := gathered.spectrum:

@@ -1,11 +1,12 @@
 """A made-up band of transmitters, for the demo and the benchmarks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from gonio.numerics import TAU, Complexes, unit_vectors
+from gonio.errors import DataError
+from gonio.numerics import TAU, Complexes, Floats, unit_vectors
 from gonio.tables.array import Array
 
 
@@ -20,9 +21,18 @@ class Transmitter:
 
 
 def simulate(
-    array: Array, transmitters: Sequence[Transmitter], rate_hz: float, samples: int, centre_hz: float, seed: int = 0
+    array: Array,
+    transmitters: Sequence[Transmitter],
+    rate_hz: float,
+    samples: int,
+    centre_hz: float,
+    seed: int = 0,
+    antennas: Callable[[Floats, float], Complexes] | None = None,
 ) -> Complexes:
-    """(antennas, samples) over white noise of unit power. Each transmitter fills its band evenly."""
+    """(antennas, samples) over white noise of unit power. Each transmitter fills its band evenly.
+
+    `antennas` are those of gonio.virtual.antennas; without them, the antennas are ideal points.
+    """
     from scipy.fft import ifft
 
     rng = np.random.default_rng(seed)
@@ -35,7 +45,10 @@ def simulate(
         bins = np.flatnonzero(np.abs(offsets_hz - one.offset_hz) <= one.bandwidth_hz / 2)
         leads_m = array.positions_m @ unit_vectors(one.az_deg, one.el_deg)[: array.positions_m.shape[1]]
         turns = np.outer(leads_m, centre_hz + offsets_hz[bins]) / array.signal.wave_speed_m_s
-        spectra[:, bins] += 10 ** (one.snr_db / 20) * noise(len(bins)) * np.exp(1j * TAU * turns)
+        gains = antennas(np.array([one.az_deg]), centre_hz + one.offset_hz)[0].T if antennas else np.ones((1, 1))
+        if gains.shape[1] > 1:
+            raise DataError("these antennas' voltages depend on the pair that is switched in, and I/Q has no switch")
+        spectra[:, bins] += 10 ** (one.snr_db / 20) * noise(len(bins)) * np.exp(1j * TAU * turns) * gains
     return np.asarray(ifft(spectra, norm="ortho", overwrite_x=True))
 
 

@@ -143,13 +143,7 @@ class Board:
                 average = self.status.settings.average or 1
                 lost = self._missing_before(frame)
                 self._last = fix_from_frame(
-                    frame,
-                    self.tables.model,
-                    self.status.frequency_hz,
-                    average,
-                    SYSTEM_CLOCK.unix_s(),
-                    lost,
-                    self.tables.solves_noise,
+                    frame, self.tables, self.status.frequency_hz, average, SYSTEM_CLOCK.unix_s(), lost
                 )
                 return self._last
         return None

@@ -19,7 +19,7 @@ from gonio.link.board import Board, Status
 from gonio.link.ports import BAUD, close_port, find_port, open_port
 from gonio.solvable import FileName, Tables, as_tables
 from gonio.tables.hardware import Hardware
-from gonio_core.layout import MAX_BOARD_BYTES
+from gonio_core.layout import FORMAT_VERSION, MAX_BOARD_BYTES
 
 TABLES_NAME = "tables.bin"
 _MAIN_MARK = "gonio_board/main.sha256"  # of the main.py that gonio installed
@@ -42,10 +42,7 @@ def firmware_files() -> dict[str, bytes]:
 def flash(tables: Tables | FileName, port: str | None = None, warn: Warn = python_warning) -> Status:
     """Installs, verifies and starts. Returns what the running board then says. Raises BoardError."""
     tables = as_tables(tables)
-    tables.require_board_size()
-    if len(tables.to_bytes()) > MAX_BOARD_BYTES:
-        raise DataError(f"the tables are too large for a board: the limit is {MAX_BOARD_BYTES:,} bytes")
-    FixedEngine(tables)  # refuses what the board's kernel would
+    _require_flashable(tables)
     port = find_port(port)
     main = (firmware_folder() / "main.py").read_bytes()
     with raw_repl(port) as transport:
@@ -59,9 +56,21 @@ def flash(tables: Tables | FileName, port: str | None = None, warn: Warn = pytho
 
 def update_tables(tables: Tables, port: str) -> Status:
     """Replaces the tables alone, on a board that has the firmware."""
+    _require_flashable(tables)
     with raw_repl(port) as transport:
+        if tables.patterns:
+            transport.exec("from gonio_core.layout import FORMAT_VERSION")
+            if transport.eval("FORMAT_VERSION") < FORMAT_VERSION:
+                raise BoardError(f"the board on {port} has an older firmware, which cannot use a pattern")
         install(transport, {TABLES_NAME: tables.to_bytes()})
     return _running_status(tables, port)
+
+
+def _require_flashable(tables: Tables) -> None:
+    tables.require_board_size()
+    if len(tables.to_bytes()) > MAX_BOARD_BYTES:
+        raise DataError(f"the tables are too large for a board: the limit is {MAX_BOARD_BYTES:,} bytes")
+    FixedEngine(tables)  # refuses what the board's kernel would
 
 
 def _running_status(tables: Tables, port: str) -> Status:

@@ -161,7 +161,7 @@ class Session:
                 self._still_wanted -= 1
 
     def _show(self, group: list[Fix]) -> Sighting:
-        mean, averaged = average(group, self.source.tables.array.receiver)
+        mean, averaged = average(group, self.source.tables)
         sighting = self._options.station.sight(mean, self._array.axes, averaged, sum(fix.signal for fix in group) or 1)
         self._state.add_sighting(sighting)
         if self.hunt and (line := sighting.line_of_bearing):

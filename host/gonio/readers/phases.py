@@ -23,20 +23,26 @@ def stream_phases(
     antennas: Sequence[int] | None = None,
     known: bool = False,
     timed: bool = False,
+    posed: bool = False,
 ) -> Iterator[PhaseRows]:
     """As `stream_phase_file`. Of I/Q, each block's strongest eigenvector gives a row."""
     if known or not (is_npy(path) and np.iscomplexobj(map_npy(path))):
-        return stream_phase_file(path, array, warn, antennas, known=known, timed=timed)
+        return stream_phase_file(path, array, warn, antennas, known=known, timed=timed, posed=posed)
     batches = npy_moments(path, array, antennas, Diagnostics(warn, antennas))
     return (PhaseRows(moments.phases_rad(array)) for moments in batches)
 
 
 def read_phases(
-    path: Path, array: Array, warn: Warn, antennas: Sequence[int] | None = None, known: bool = False
+    path: Path,
+    array: Array,
+    warn: Warn,
+    antennas: Sequence[int] | None = None,
+    known: bool = False,
+    posed: bool = False,
 ) -> PhaseRows:
     """Returns the whole file's rows at once."""
     blocks, rows = [], 0
-    for block in stream_phases(path, array, warn, antennas, known):
+    for block in stream_phases(path, array, warn, antennas, known, timed=posed, posed=posed):
         blocks.append(vars(block))
         rows += len(block.phases_rad)
         if rows > MAX_HELD_ROWS:

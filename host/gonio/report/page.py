@@ -6,6 +6,7 @@ from gonio.planning.plan import Plan
 from gonio.report import plots
 from gonio.report.diagram import wiring_diagram
 from gonio.report.figures import Simulation, accuracy_deg, half_wave_model
+from gonio.report.pattern_plot import pattern_figure
 from gonio.report.sections import (
     TextTable,
     alternatives,
@@ -91,6 +92,14 @@ def _tables_section(model: Model) -> list[str]:
     return [f"<p>{about}</p>", _table(TextTable("Combinations and weights", header, rows), "numbers")]
 
 
+def _pattern_section(tables: StoredTables) -> list[str]:
+    if not tables.patterns:
+        return []
+    about = "The tables use what was measured, below. The other sections show ideal antennas in the same places."
+    figures = [pattern_figure(tables, tables.patterns, one.frequency_hz) for one in tables.patterns.each]
+    return [f"<h2>The antennas' pattern</h2><p>{about}</p>", *map(plots.as_svg, figures)]
+
+
 def _wiring_section(tables: StoredTables) -> list[str]:
     if has_wiring(tables):
         return [wiring_diagram(tables.hardware), *map(_table, wiring(tables.hardware))]
@@ -114,6 +123,7 @@ def report_html(plan: Plan, tables: StoredTables) -> str:
         "<h2>Error against angle</h2><p>From the spec's noise and echo, for fixes that wrap rightly. Coupling "
         "between antennas and calibration errors add to it.</p>",
         plots.error_plot(model, peers, simulation),
+        *_pattern_section(tables),
         "<h2>Wrong wraps against noise</h2>",
         f"<p>Jumps at the field's edge count too. Each point is {simulation.rows:,} simulated fixes.</p>",
         plots.wrong_wrap_plot(model, simulation),

@@ -24,7 +24,7 @@ def _figure(height_in: float = 3.6, columns: int = 1) -> tuple[Figure, list[Axes
     return figure, [figure.add_subplot(1, columns, column + 1) for column in range(columns)]
 
 
-def _svg(figure: Figure) -> str:
+def as_svg(figure: Figure) -> str:
     stream = io.StringIO()
     no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "gonio"}):
@@ -61,7 +61,7 @@ def layout_plot(array: Array) -> str:
         panel.set(xlabel="x (m)", ylabel=f"{'xyz'[upward]} (m)")
         panel.set_aspect("equal", "datalim")
         panel.grid(alpha=0.3)
-    return _svg(figure)
+    return as_svg(figure)
 
 
 def error_plot(model: Model, peers: dict[str, Model | None], simulation: Simulation) -> str:
@@ -85,7 +85,7 @@ def error_plot(model: Model, peers: dict[str, Model | None], simulation: Simulat
     else:
         _logarithmic(axes, "angle from broadside, towards +x (°)", "RMS error (°)")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=20))
-    return _svg(figure)
+    return as_svg(figure)
 
 
 def wrong_wrap_plot(model: Model, simulation: Simulation) -> str:
@@ -103,7 +103,7 @@ def wrong_wrap_plot(model: Model, simulation: Simulation) -> str:
     axes.axvline(noise_deg, color=_GREY, linestyle=":", label="the spec's noise")
     axes.set_ylim(1e-6, 1)
     _logarithmic(axes, "phase noise (°)", "share of fixes that wrap wrongly")
-    return _svg(figure)
+    return as_svg(figure)
 
 
 def echo_plot(model: Model) -> str:
@@ -114,7 +114,7 @@ def echo_plot(model: Model) -> str:
     axes.set(xlabel="echo, against the source (dB)", ylabel="wrong wraps (%)", ylim=(0, max(105 * shares.max(), 2)))
     axes.grid(alpha=0.3)
     axes.legend(loc="upper left")
-    return _svg(figure)
+    return as_svg(figure)
 
 
 def ambiguity_plot(array: Array) -> str:
@@ -134,4 +134,4 @@ def ambiguity_plot(array: Array) -> str:
         figure.colorbar(image, label="likeness of the phases")
         axes.set_ylabel("difference in uy")
     axes.set_xlabel("difference in ux")
-    return _svg(figure)
+    return as_svg(figure)

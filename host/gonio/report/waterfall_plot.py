@@ -1,25 +1,13 @@
 """Draws a scan: the spectrum over time, coloured by bearing."""
 
-import io
 from pathlib import Path
 
 import numpy as np
 
-from gonio.errors import GonioError
-from gonio.files.atomic import write_files
 from gonio.iq.waterfall import Waterfall
+from gonio.report.figure_files import write_figure
 
-_FORMATS = ("png", "svg", "pdf", "jpg")
 _BRIGHTEST_DB = 25
-
-
-def require_plottable(path: Path) -> None:
-    if path.suffix.lower()[1:] not in _FORMATS:
-        raise GonioError(f"--plot writes {', '.join('.' + name for name in _FORMATS)}, and not {path.name}")
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise GonioError("--plot needs matplotlib: pip install 'gonio[report]'") from None
 
 
 def write_waterfall(waterfall: Waterfall, title: str, path: Path) -> None:
@@ -43,5 +31,4 @@ def write_waterfall(waterfall: Waterfall, title: str, path: Path) -> None:
     wheel = ListedColormap(hsv_to_rgb([(az_deg % 360 / 360, 0.85, 1) for az_deg in range(-180, 180)]))
     label = "azimuth from the nose (°); grey has no valid bearing"
     figure.colorbar(ScalarMappable(Normalize(-180, 180), wheel), ax=axes, label=label, ticks=range(-180, 181, 45))
-    figure.savefig(image := io.BytesIO(), format=path.suffix.lower()[1:])
-    write_files({path: image.getvalue()})
+    write_figure(figure, path)

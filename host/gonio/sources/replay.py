@@ -87,7 +87,7 @@ class ReplaySource(FixSource):
         phases_rad = np.where(is_unsolved[:, None], np.nan, rows.phases_rad)
         bearings = tables.solver("fixed" if tables.fits_board else "float").solve(phases_rad, rows.frequency_hz)
         bearings.confidence[is_unsolved] = 0
-        rows.squelch(bearings, tables.array.receiver)
+        rows.squelch(bearings, tables)
         for index, values in enumerate(bearings.rows()):
             tuned_hz = _given(rows.frequency_hz, index, tables.frequency_hz)
             signal = bool(_given(rows.signal, index, math.isfinite(values["ux"])))

@@ -8,11 +8,11 @@ import numpy as np
 
 from gonio.lattice.pairs import counted_pairs, incidence, noise_shape
 from gonio.numerics import Floats, Ints, Pair
+from gonio_core.drift import FASTEST_SOUND_M_S
 
 MAX_ANTENNAS = 64
 MAX_PAIRS = 128
 SPEED_OF_LIGHT_M_S = 299_792_458.0
-_FASTEST_SOUND_M_S = 1e5  # far above sound in any solid, and far below radio
 
 
 def echo_error_deg(echo_db: float) -> float:
@@ -47,7 +47,7 @@ class Signal:
 
     @property
     def is_sound(self) -> bool:
-        return self.wave_speed_m_s < _FASTEST_SOUND_M_S
+        return self.wave_speed_m_s < FASTEST_SOUND_M_S
 
     @property
     def edge_cosines(self) -> Floats:

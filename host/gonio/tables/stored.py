@@ -1,5 +1,6 @@
 """The contents of one tables.bin, and typed views of them."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, cast
@@ -9,21 +10,27 @@ from numpy.typing import NDArray
 
 from gonio.errors import DataError
 from gonio.lattice.combinations import closest_point_p
-from gonio.numerics import frozen
+from gonio.numerics import Floats, frozen
 from gonio.tables import blob
 from gonio.tables.array import MAX_ANTENNAS, MAX_PAIRS, Array, Grid, Receiver, Signal
 from gonio.tables.grid_wraps import GridWraps
 from gonio.tables.hardware import DetectorCurve, Hardware, Switch
 from gonio.tables.model import Model
-from gonio.tables.quantise import Fields, hardware_fields, millihertz
+from gonio.tables.pattern import Patterns
+from gonio.tables.pattern_records import pattern_fields, read_patterns
+from gonio.tables.quantise import Fields, hardware_fields, millihertz, quantise
 from gonio.tables.response import Offsets, Response
 from gonio_core import layout
 from gonio_core.blob import parse, stored_crc
 from gonio_core.fixed import TURN
 from gonio_core.layout import BlobError
+from gonio_core.records import ARRAY_RECORDS, BOARD_RECORDS, OPTIONAL_RECORDS
 
 MAX_TABLES_BYTES = 4_000_000
 CALIBRATION_RECORDS = ("offsets", "offset_slopes", "calibrated_millihz")
+_CHANGED_BY_NOISE = {"phase_noise_deg", "direction_error_deg", "outlier_rate", "sizes"}
+_CHANGED_BY_CALIBRATION = {*CALIBRATION_RECORDS, *_CHANGED_BY_NOISE, "detector_curve"}
+_MOST_NOISE_DEG = 120
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,12 +97,30 @@ class StoredTables:
     def offsets(self) -> Offsets:
         low, high = self.fields["calibrated_millihz"]
         turns, slopes = (frozen(np.divide(self.fields[name], TURN)) for name in ("offsets", "offset_slopes"))
-        return Offsets(turns, slopes, (low / 1000, high / 1000))
+        return Offsets(turns, slopes, (low / 1000, high / 1000), *self.fields.get("direction_error_deg", ()))
+
+    @cached_property
+    def patterns(self) -> Patterns | None:
+        return read_patterns(self.array, self.fields) if "pattern_grid" in self.fields else None
+
+    @property
+    def designed_noise_deg(self) -> float:
+        """The spec's phase noise, before a calibration widened it."""
+        return round(math.sqrt(self.array.receiver.phase_noise_deg**2 - self.offsets.direction_error_deg**2), 9)
+
+    def averaged_scale(
+        self, readings: Floats | float, noise_deg: Floats | float, directions: Floats, frequency_hz: Floats | float
+    ) -> Floats:
+        """Returns the factor on sigma from averaging. Noise averages away; an echo and the calibration's error stay."""
+        steady = np.square(self.response.error_deg(directions, frequency_hz))
+        noise = np.square(noise_deg) if self.patterns else np.maximum(np.square(noise_deg) - steady, 0)
+        steady = steady + self.array.receiver.echo_deg**2
+        return np.asarray(np.sqrt((noise / readings + steady) / (noise + steady)))
 
     @cached_property
     def response(self) -> Response:
         """The array's phases, with its calibration."""
-        return Response(self.array, self.offsets)
+        return Response(self.array, self.offsets, self.patterns)
 
     @property
     def fits_board(self) -> bool:
@@ -103,8 +128,8 @@ class StoredTables:
 
     @property
     def solves_noise(self) -> bool:
-        """Whether a fix with no signal still gets a direction. Off a grid, a board spends that time listening."""
-        return "Q" in self.fields or not self.fits_board
+        """Whether a fix with no signal still gets a direction. A board that must search for one listens instead."""
+        return ("Q" in self.fields and not self.patterns) or not self.fits_board
 
     def require_board_size(self, user: str = "a board") -> None:
         if not self.fits_board:
@@ -138,13 +163,29 @@ class StoredTables:
         }
         return replace(self, fields=self.fields | changed)
 
+    def with_patterns(self, patterns: Patterns | None) -> Self:
+        kept = {name: values for name, values in self.fields.items() if not name.startswith("pattern_")}
+        return replace(self, fields=kept | (pattern_fields(self.model, patterns) if patterns else {}))
+
+    def with_direction_error(self, error_deg: float) -> Self:
+        """Returns tables whose phase noise is the spec's and this error together."""
+        if error_deg == self.offsets.direction_error_deg:
+            return self
+        noise_deg = min(math.hypot(self.designed_noise_deg, error_deg), _MOST_NOISE_DEG)
+        model = Model.of(replace(self.array, receiver=replace(self.array.receiver, phase_noise_deg=noise_deg)))
+        fields = quantise(model, self.hardware if self.fits_board else None)
+        fields |= {name: self.fields[name] for name in CALIBRATION_RECORDS}
+        fields |= {"direction_error_deg": (error_deg,)} if error_deg else {}
+        return replace(self, fields=fields).with_patterns(self.patterns)
+
     def with_hardware(self, hardware: Hardware) -> Self:
         return replace(self, fields=self.fields | hardware_fields(hardware))
 
     def is_same_design(self, other: "StoredTables") -> bool:
         """Whether the two differ only in their calibration."""
-        calibration = dict.fromkeys((*CALIBRATION_RECORDS, "detector_curve"))
-        return self.fields | calibration == other.fields | calibration
+        names = {name for _, name, _, _ in ARRAY_RECORDS + BOARD_RECORDS + OPTIONAL_RECORDS} - _CHANGED_BY_CALIBRATION
+        is_same = all(self.fields.get(name) == other.fields.get(name) for name in names)
+        return is_same and math.isclose(self.designed_noise_deg, other.designed_noise_deg)
 
     def _check_sense(self) -> None:
         """A right CRC shows only that the writer meant these bytes."""
@@ -164,7 +205,9 @@ class StoredTables:
             and len(array.pairs) <= MAX_PAIRS
             and array.positions_m.shape[1] <= 3
             and signal.wave_speed_m_s > 0
-            and 0.001 <= array.receiver.phase_noise_deg <= 120
+            and 0.001 <= array.receiver.phase_noise_deg <= _MOST_NOISE_DEG
+            and 0 <= self.offsets.direction_error_deg < array.receiver.phase_noise_deg
+            and ("pattern_grid" not in self.fields or self.patterns is not None)
             and (array.receiver.echo_db or 0) <= 0
             and all(1e-6 < angle <= 90 for angle in signal.max_angle_deg)
             and -90 <= low_deg <= high_deg <= 90

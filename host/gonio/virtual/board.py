@@ -19,6 +19,7 @@ from gonio.errors import BoardError, GonioError
 from gonio.link.registry import announce
 from gonio.numerics import Floats
 from gonio.tables.stored import StoredTables
+from gonio.virtual.antennas import Antennas
 from gonio.virtual.interpreter import Interpreter, find_interpreter
 from gonio.virtual.repl import Repl
 from gonio.virtual.scene import Faults, Source, describe_bench
@@ -47,7 +48,7 @@ class VirtualBoard:
 
     `replay_rad`, shaped (rows, pairs), takes the source's place. `flash` keeps the flash between runs,
     and `link` is a symbolic link to the port. Unless it is `paced`, it runs as fast as its host reads,
-    and gives the same fixes after a command whenever that is sent.
+    and gives the same fixes after a command whenever that is sent. `antennas` replace ideal points.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class VirtualBoard:
         link: Path | None = None,
         seed: int | None = None,
         paced: bool = True,
+        antennas: Antennas | None = None,
         interpreter: Interpreter | None = None,
     ) -> None:
         if not is_possible():
@@ -72,6 +74,7 @@ class VirtualBoard:
         describe_bench(tables, source, faults)
         self.source, self.faults = source, faults
         self.interpreter = interpreter or find_interpreter()
+        self._antennas = antennas
         self.power_cuts = 0
         self._tables, self._replay_rad, self._flash, self._link = tables, replay_rad, flash, link
         self._seed, self._is_paced = seed or 0, paced
@@ -115,7 +118,7 @@ class VirtualBoard:
 
     def change(self, source: Source | None = None, faults: Faults | None = None) -> None:
         """Moves the source or changes the bench while the board runs."""
-        bench = describe_bench(self._tables, source or self.source, faults or self.faults)
+        bench = describe_bench(self._tables, source or self.source, faults or self.faults, self._antennas)
         self.source, self.faults = source or self.source, faults or self.faults
         self._on_board_thread(lambda: self._powered.order({"bench": bench}))
 
@@ -148,7 +151,7 @@ class VirtualBoard:
         from gonio.virtual.processor import Processor
 
         self._power_off()
-        setup = self._setup | describe_bench(self._tables, self.source, self.faults)
+        setup = self._setup | describe_bench(self._tables, self.source, self.faults, self._antennas)
         self._processor = Processor(self.interpreter, setup)
 
     def _run(self, source: str, mode: str) -> None:

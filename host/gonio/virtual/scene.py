@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 
 from gonio.errors import GonioError
+from gonio.numerics import TAU, unit_vectors
 from gonio.tables.stored import StoredTables
+from gonio.virtual.antennas import Antennas
+
+_SWEPT_AZIMUTHS = 120
 
 
 @dataclass(frozen=True)
@@ -52,8 +56,10 @@ class Faults:
     """Counted in flash writes since the last reset."""
 
 
-def describe_bench(tables: StoredTables, source: Source, faults: Faults) -> dict[str, Any]:
-    """For the board's process. A calibration in the tables describes the bench, so the bench gets its errors."""
+def describe_bench(
+    tables: StoredTables, source: Source, faults: Faults, antennas: Antennas | None = None
+) -> dict[str, Any]:
+    """For the board's process. Unless `antennas` are given, the bench gets the errors that the tables correct."""
     array, hardware = tables.array, tables.hardware
     named = [*faults.dead, *(faults.swapped or ())]
     if any(not 0 <= antenna < array.antennas for antenna in named) or len(faults.cables_m) > array.antennas:
@@ -67,6 +73,29 @@ def describe_bench(tables: StoredTables, source: Source, faults: Faults) -> dict
         "frequency_hz": array.signal.frequency_hz,
         "wave_speed_m_s": array.signal.wave_speed_m_s,
         "simultaneous": array.receiver.simultaneous,
-        "offsets_turns": np.column_stack([tables.offsets.turns, tables.offsets.slopes_turns]).tolist(),
+        "offsets_turns": (
+            np.column_stack([tables.offsets.turns, tables.offsets.slopes_turns]) * (not antennas)
+        ).tolist(),
     }
-    return {"wiring": wiring, "source": asdict(source), "faults": asdict(faults)}
+    bench = {"wiring": wiring, "source": asdict(source), "faults": asdict(faults)}
+    return bench | {"gains": _gains(tables, source, faults, antennas)}
+
+
+def _gains(tables: StoredTables, source: Source, faults: Faults, antennas: Antennas | None) -> dict[str, Any] | None:
+    """The antennas' gains for the source and its echo, as real and imaginary parts. A sweep has them all round."""
+    if not (antennas or tables.patterns):
+        return None
+    hertz, count = source.frequency_hz or tables.array.signal.frequency_hz, _SWEPT_AZIMUTHS if source.sweep_deg else 1
+    az_deg = np.append(source.az_deg + 360 * np.arange(count) / count, faults.echo[0] if faults.echo else 0)
+    if antennas:
+        gains = antennas(az_deg, hertz)
+    else:
+        pairs, directions = np.array(tables.array.pairs), unit_vectors(az_deg, source.el_deg)
+        gains = np.ones((len(az_deg), len(pairs), tables.array.antennas), complex)
+        gains[:, np.arange(len(pairs)), pairs[:, 1]] = np.exp(
+            1j * TAU * tables.response.departure_turns(directions, hertz)
+        )
+    # As text and not as lists, which would fill the board's heap.
+    parts = np.stack([gains.real, gains.imag], axis=-1) / max(np.abs(gains).max(), 1)
+    words = np.rint(32767 * parts + 32768).astype(">u2").tobytes().hex()
+    return {"azimuths": count, "states": gains.shape[1], "scale": max(np.abs(gains).max(), 1) / 32767, "words": words}

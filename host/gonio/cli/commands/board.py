@@ -14,6 +14,7 @@ from gonio.errors import GonioError
 from gonio.numerics import Floats
 from gonio.readers.phases import read_phases
 from gonio.units import format_hertz
+from gonio.virtual.antennas import antennas_named
 from gonio.virtual.board import VirtualBoard
 from gonio.virtual.scene import Faults, Source
 
@@ -29,6 +30,7 @@ def run(options: Namespace) -> None:
         flash=options.flash,
         link=options.link,
         seed=options.seed,
+        antennas=antennas_named(options.response, tables.array, warn) if options.response else None,
     )
     with suppress(KeyboardInterrupt), board:
         print(board.port, flush=True)
@@ -42,7 +44,7 @@ def run(options: Namespace) -> None:
 
 
 def _source(tables: Tables, options: Namespace) -> Source:
-    named = [name for name in ("az", "el", "noise_deg", "sweep") if getattr(options, name) is not None]
+    named = [name for name in ("az", "el", "noise_deg", "sweep", "response") if getattr(options, name) is not None]
     if options.replay and named:
         raise GonioError(f"--replay takes the source's place, so leave out --{named[0].replace('_', '-')}")
     array = tables.array

@@ -1,4 +1,4 @@
-"""gonio calibrate, from a file or on the bench."""
+"""gonio calibrate: from a file, on the bench, or from a turn of the vehicle."""
 
 import sys
 from argparse import ArgumentTypeError, Namespace
@@ -10,89 +10,98 @@ import numpy as np
 from gonio.api import Tables, load
 from gonio.bench.calibration import KnownSource, fit_bench
 from gonio.bench.capture import capture
+from gonio.cli.calibrate_files import elevation_deg, read_known
+from gonio.cli.calibrate_turn import drive_in_file, drive_on_board
 from gonio.cli.messages import note, warn
-from gonio.cli.recordings import opened, scanner_for, with_progress
 from gonio.cli.values import known_source
 from gonio.errors import BoardError, BoardLost, DataError, GonioError
-from gonio.estimate.calibration import OffsetFit
-from gonio.estimate.known import Known, far_field_m
-from gonio.estimate.survey import Survey
-from gonio.iq.diagnostics import Diagnostics
-from gonio.iq.known_source import known_phases
+from gonio.estimate.calibrating import Calibration
+from gonio.estimate.known import AzimuthError, far_field_m
+from gonio.estimate.turn import USUAL_SIGMA_DEG, Drive, known_from_drive
 from gonio.link.board import Board
 from gonio.link.flash import update_tables
-from gonio.numerics import wrap_turns
-from gonio.readers.opening import holds_samples
-from gonio.readers.phases import read_phases
+from gonio.report.calibration_tables import curve_table, gain_table, offset_table, survey_table
+from gonio.report.figure_files import require_plottable
 from gonio.report.sections import TextTable
 from gonio.report.summary import aligned
-from gonio.solvable import Calibration
-from gonio.tables.hardware import DetectorCurve
 from gonio.units import format_hertz
 
 
 def run(options: Namespace) -> None:
-    on_bench = options.port is not None or (options.az is not None and not options.known)
-    if on_bench == bool(options.known):
+    has_one_source = options.az is not None or options.beacon is not None
+    on_board = options.port is not None or (has_one_source and not options.known)
+    if on_board == bool(options.known):
         raise GonioError(
             "calibrate needs either TABLES and KNOWN.csv (or a recording), or --port for a board on the bench"
         )
-    if options.output.is_dir():
-        raise GonioError(f"{options.output} is a folder, and -o names the tables file to write")
-    if any(Path(name).resolve() == options.output.resolve() for name in options.known):
-        raise GonioError(f"-o would replace the measurements in {options.output}")
-    (_on_bench if on_bench else _from_file)(options)
-
-
-def _from_file(options: Namespace) -> None:
+    _require_sense(options)
+    if on_board:
+        (_turn_on_board if options.beacon else _on_bench)(options)
+        return
     tables = load(options.tables)
-    is_iq = options.raw_format or holds_samples(options.known[0])
-    known = (_read_recording if is_iq else _read_known)(tables, options)
-    calibration = tables.fit(known, options.fit_positions, warn)
-    calibration.tables.save(options.output)
-    _report(calibration, bool(np.isinf(known.range_m).all()))
+    if options.beacon:
+        calibration = _fit_drive(tables, drive_in_file(tables, options), options)
+        _save_and_report(calibration, options, is_taken_as_far=False)
+    else:
+        known, azimuths = read_known(tables, options), AzimuthError(options.az_sigma or 0.0)
+        calibration = tables.fit(known, options.fit_positions, warn, with_pattern=options.pattern, azimuths=azimuths)
+        _save_and_report(calibration, options, is_taken_as_far=bool(np.isinf(known.range_m).all()))
     note(f"Wrote {options.output}")
 
 
-def _read_recording(tables: Tables, options: Namespace) -> Known:
-    if options.az is None:
-        raise DataError(f"{options.known[0]} holds no directions; give the source's with --az")
-    el_deg = tables.usual_elevation_deg("--el") if options.el is None else options.el
-    diagnostics = Diagnostics(warn, options.antennas)
-    with opened(options.known, tables, options, diagnostics) as recording, with_progress(recording) as samples:
-        phases_rad, hertz = known_phases(scanner_for(tables, options, diagnostics), samples, tables.array, diagnostics)
-    return Known(phases_rad, *np.broadcast_arrays(options.az, el_deg, hertz, options.range or np.inf))
+def _require_sense(options: Namespace) -> None:
+    if options.output.is_dir():
+        raise GonioError(f"{options.output} is a folder, and -o names the tables file to write")
+    if any(Path(name).resolve() == options.output.resolve() for name in [*options.known, options.gps or "/"]):
+        raise GonioError(f"-o would replace the measurements in {options.output}")
+    for name in ("az", "range") if options.beacon else ("gps", "nose"):
+        if getattr(options, name) is not None:
+            reason = "--beacon gives the direction and the range" if options.beacon else "there is no --beacon"
+            raise GonioError(f"{reason}, so leave out --{name}")
+    if options.pattern and options.az is not None:
+        raise GonioError(
+            "a pattern needs many directions, and --az gives one; use --beacon, or a file with true_az_deg"
+        )
+    if options.plot:
+        require_plottable(options.plot)
+        if options.plot.resolve() == options.output.resolve():
+            raise GonioError("--plot and -o name the same file")
 
 
-def _read_known(tables: Tables, options: Namespace) -> Known:
-    path, *more = map(Path, options.known)
-    if more or options.az is not None:
-        raise DataError(f"{path} gives its own directions, so leave out {more[0] if more else '--az'}")
-    rows = read_phases(path, tables.array, warn, options.antennas, known=True)
-    assert rows.true_az_deg is not None
-    if rows.true_range_m is not None and options.range:
-        raise DataError(f"{path} gives its own ranges, so leave out --range")
-    if rows.frequency_hz is not None and options.frequency:
-        raise DataError(f"{path} gives its own frequencies, so leave out --frequency")
-    el_deg = tables.usual_elevation_deg("true_el_deg") if rows.true_el_deg is None else rows.true_el_deg
-    hertz = (options.frequency or tables.frequency_hz) if rows.frequency_hz is None else rows.frequency_hz
-    range_m = (options.range or np.inf) if rows.true_range_m is None else rows.true_range_m
-    return Known(rows.heard_rad, *np.broadcast_arrays(rows.true_az_deg, el_deg, hertz, range_m))
+def _fit_drive(tables: Tables, drive: Drive, options: Namespace) -> Calibration[Tables]:
+    el_deg = 0.0 if options.el is None else options.el
+    sigma_deg = USUAL_SIGMA_DEG if options.az_sigma is None else options.az_sigma
+    known, azimuths, lag_s = known_from_drive(tables.array, drive, options.beacon, el_deg, sigma_deg, warn)
+    if lag_s is not None:
+        note(f"The heading lags by {lag_s:.2f} s, which is allowed for here.")
+    return tables.fit(known, options.fit_positions, warn, with_pattern=options.pattern, azimuths=azimuths)
+
+
+def _turn_on_board(options: Namespace) -> None:
+    given = load(options.tables) if options.tables else None
+    tables, drive, port = drive_on_board(options, lambda held, port: _require_design(given, held, port, options))
+    calibration = _fit_drive(tables, drive, options)
+    _save_and_report(calibration, options, is_taken_as_far=False)
+    _store(calibration.tables, port, options)
+
+
+def _require_design(given: Tables | None, held: Tables, port: str, options: Namespace) -> None:
+    if given and not given.is_same_design(held):
+        raise BoardError(f"the board on {port} holds another design than {options.tables}; run `gonio flash` first")
 
 
 def _on_bench(options: Namespace) -> None:
     given = load(options.tables) if options.tables else None
     with Board(options.port) as board:
         tables, port = board.tables, board.port
-        if given and not given.is_same_design(tables):
-            raise BoardError(f"the board on {port} holds another design than {options.tables}; run `gonio flash` first")
+        _require_design(given, tables, port, options)
         sources = list(_known_sources(board, options))
     if not sources:
         raise DataError("no direction was measured, so nothing has changed")
-    fit = fit_bench(tables, sources, options.fit_positions, warn)
-    fit.tables.save(options.output)  # first, so that a board that fails now costs no measurements
-    _report(fit.calibration, not options.range)
-    print("\n" + aligned(_curve_table(tables.hardware.curve, fit.tables.hardware.curve)))
+    azimuths = AzimuthError(options.az_sigma or 0.0)
+    fit = fit_bench(tables, sources, options.fit_positions, warn, with_pattern=options.pattern, azimuths=azimuths)
+    _save_and_report(fit.calibration, options, is_taken_as_far=not options.range)
+    print("\n" + aligned(curve_table(tables.hardware.curve, fit.tables.hardware.curve)))
     rows: list[tuple[str, ...]] = [
         (f"{one.az_deg:g}°", f"{one.el_deg:g}°", format_hertz(one.capture.frequency_hz), f"{np.abs(left).max():.2f}°")
         for one, left in zip(sources, fit.errors_deg, strict=True)
@@ -100,9 +109,14 @@ def _on_bench(options: Namespace) -> None:
     print("\n" + aligned(TextTable("Mean residuals", ("azimuth", "elevation", "frequency", "worst pair"), rows)))
     if len(sources) < 3:
         note("With three or more directions, the detector is fitted better and a wrong direction shows.")
+    _store(fit.tables, port, options)
+
+
+def _store(tables: Tables, port: str, options: Namespace) -> None:
+    """After the file is written, so that a board that fails now costs no measurements."""
     try:
-        update_tables(fit.tables, port)
-    except BoardError as error:
+        update_tables(tables, port)
+    except GonioError as error:
         raise BoardError(f"the calibration is safe in {options.output}, for `gonio flash`; but {error}") from None
     note(f"Wrote {options.output}, and stored it on the board")
 
@@ -111,7 +125,7 @@ def _known_sources(board: Board, options: Namespace) -> Iterator[KnownSource]:
     has_elevation = board.tables.array.axes > 1
     range_m = options.range or np.inf
     if options.az is not None:
-        el_deg = board.tables.usual_elevation_deg("--el") if options.el is None else options.el
+        el_deg = elevation_deg(board.tables, options)
         yield KnownSource(options.az, el_deg, capture(board, options.fixes, options.frequency, options.wait), range_m)
         return
     note(
@@ -133,51 +147,29 @@ def _known_sources(board: Board, options: Namespace) -> Iterator[KnownSource]:
             warn(f"{error}; try again")
 
 
-def _report(calibration: Calibration, is_taken_as_far: bool) -> None:
+def _save_and_report(calibration: Calibration[Tables], options: Namespace, *, is_taken_as_far: bool) -> None:
     tables = calibration.tables
-    _report_offsets(tables, calibration.offsets)
+    tables.save(options.output)
+    print(aligned(offset_table(tables, calibration.offsets)))
+    is_unexplained = not (calibration.patterns or tables.offsets.direction_error_deg)
+    if is_unexplained and np.median(calibration.offsets.residual_deg) > 2 * tables.designed_noise_deg + 3:
+        warn(
+            f"the residuals are far above the spec's {tables.designed_noise_deg:g}° of noise; check the directions and "
+            "look for echoes, or try --range and --fit-positions"
+        )
     if calibration.survey:
-        print("\n" + aligned(_survey_table(calibration.survey)))
+        print("\n" + aligned(survey_table(calibration.survey)))
+    for fit in calibration.patterns:
+        print("\n" + aligned(gain_table(tables, fit)), flush=True)
+        if fit.wild_rows:
+            note(f"Wild rows that were left out: {fit.wild_rows:,}")
+    if tables.patterns and len(tables.patterns.each) > len(calibration.patterns):
+        held = ", ".join(format_hertz(round(one.frequency_hz)) for one in tables.patterns.each)
+        note(f"The earlier patterns are kept, so these tables have patterns at {held}.")
     if is_taken_as_far:
         least_m = far_field_m(tables.array, tables.offsets.range_hz[1])
         note(f"With no --range, the source must have been at least {float(f'{least_m:.2g}'):,g} m away.")
+    if options.plot:
+        from gonio.report.pattern_plot import write_calibration_plot
 
-
-def _survey_table(survey: Survey) -> TextTable:
-    rows: list[tuple[str, ...]] = []
-    for antenna, values in enumerate(zip(survey.positions_m, survey.moves_m, survey.sigmas_m, strict=True)):
-        cells = [f"{at:.4f} m ({move * 1e3:+.1f} ± {sigma * 1e3:.1f} mm)" for at, move, sigma in np.transpose(values)]
-        rows.append((str(antenna), *cells))
-    return TextTable("Fitted positions, and their moves", ("antenna", *"xyz"[: survey.positions_m.shape[1]]), rows)
-
-
-def _report_offsets(tables: Tables, fit: OffsetFit) -> None:
-    delays_ns = -fit.offsets.slopes_turns / tables.frequency_hz * 1e9 + 0.0
-    columns = zip(tables.pairs, 360 * wrap_turns(fit.offsets.turns), delays_ns, fit.residual_deg, strict=True)
-    rows: list[tuple[str, ...]] = [
-        (f"{first}-{second}", f"{offset:+.2f}°", f"{delay:+.3f} ns" if delays_ns.any() else "-", f"{left:.2f}°")
-        for (first, second), offset, delay, left in columns
-    ]
-    print(
-        aligned(
-            TextTable(
-                f"Fitted to {fit.rows:,} row{'s' * (fit.rows > 1)}",
-                ("pair", "offset", "cable delay", "RMS residual"),
-                rows,
-            )
-        )
-    )
-    noise_deg = tables.array.receiver.phase_noise_deg
-    if np.median(fit.residual_deg) > 2 * noise_deg + 3:
-        warn(
-            f"the residuals are far above the spec's {noise_deg:g}° of noise; check the directions and look for "
-            "echoes, or try --range and --fit-positions"
-        )
-
-
-def _curve_table(before: DetectorCurve, after: DetectorCurve) -> TextTable:
-    rows: list[tuple[str, ...]] = [
-        (name, *[f"{a:.3f} V, {b:.3f} V" for a, b in (curve.centres_v, curve.spans_v)], f"{curve.quadrature_deg:.2f}°")
-        for name, curve in (("before", before), ("after", after))
-    ]
-    return TextTable("Detector", ("", "centres", "spans", "quadrature"), rows)
+        write_calibration_plot(calibration, options.plot)

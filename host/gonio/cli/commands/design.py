@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
-from gonio.api import design
+from gonio.api import design, load
 from gonio.cli.messages import note, warn
 from gonio.errors import GonioError
 from gonio.search import run as search
@@ -16,6 +16,7 @@ from gonio.search import run as search
 def run(options: Namespace) -> None:
     if options.output.exists() and not options.output.is_dir():
         raise GonioError(f"{options.output} is a file, and -o names the folder to write")
+    calibration = options.calibration and load(options.calibration)
     with progress_bar() as progress:
         result = design(
             options.spec,
@@ -25,6 +26,7 @@ def run(options: Namespace) -> None:
             progress=progress,
             warn=warn,
         )
+    result = result.calibrated(calibration) if calibration else result
     written = result.save(options.output, not options.no_report, warn)
     print(result.summary())
     note(f"\nWrote {', '.join(path.name for path in written)} in {options.output}")

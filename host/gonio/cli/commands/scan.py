@@ -12,7 +12,8 @@ from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.sources import source_columns
 from gonio.iq.waterfall import Waterfall
 from gonio.readers.opening import require_rate
-from gonio.report.waterfall_plot import require_plottable, write_waterfall
+from gonio.report.figure_files import require_plottable
+from gonio.report.waterfall_plot import write_waterfall
 
 
 def run(options: Namespace) -> None:

@@ -41,7 +41,7 @@ def run(options: Namespace) -> None:
         if options.noise is None and len(measured_deg := noises_deg[noises_deg != receiver.phase_noise_deg]):
             warn_of_noise(noise_warning(float(np.median(measured_deg)), receiver.phase_noise_deg, readings))
         bearings = solver.solve(rows.phases_rad, hertz, noises_deg)
-        rows.squelch(bearings, receiver)
+        rows.squelch(bearings, tables)
         if not count:
             sys.stdout.write(_header(column_names(tables.array), rows))
         sys.stdout.write(with_texts(csv_block(bearings), (rows.kept or {}).values()))

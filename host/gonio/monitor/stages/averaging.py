@@ -9,7 +9,7 @@ import numpy as np
 
 from gonio.fix import Fix
 from gonio.numerics import Floats, Ints, angle_between_deg
-from gonio.tables.array import Receiver
+from gonio.tables.stored import StoredTables
 
 _LEAST_SHARE = 0.25  # of the fixes that had a signal
 _LEAST_LENGTH = 0.5  # of the mean direction: a source that has swept over 220° or more has no mean bearing
@@ -17,7 +17,7 @@ _SAME_SIGMAS = 5
 _STEP_RANGE_DEG = (3, 10)  # how far a moving source may go between two fixes
 
 
-def average(group: Sequence[Fix], receiver: Receiver) -> tuple[Fix, int]:
+def average(group: Sequence[Fix], tables: StoredTables) -> tuple[Fix, int]:
     """Returns the mean fix, stamped as the group's last, and how many valid fixes went into it."""
     stamp: dict[str, Any] = _stamp(group[-1]) | {"lost": sum(fix.lost for fix in group)}
     valid = [fix for fix in group if fix.valid]
@@ -41,7 +41,7 @@ def average(group: Sequence[Fix], receiver: Receiver) -> tuple[Fix, int]:
         ux=x,
         confidence=float(np.mean([fix.confidence for fix in kept])) * (1 if has_majority else len(agreed) / len(valid)),
         valid=has_majority and is_enough and length > _LEAST_LENGTH,
-        **_sigmas(kept, scatter_deg, receiver) | stamp,
+        **_sigmas(kept, scatter_deg, tables) | stamp,
     )
     # A vehicle moves and turns during the group, and the mean bearing belongs to its middle.
     fix = replace(fix, pose=kept[len(kept) // 2].pose)
@@ -54,12 +54,13 @@ def _stamp(fix: Fix) -> dict[str, Any]:
     return {"seq": fix.seq, "time_s": fix.time_s, "unix_time_s": fix.unix_time_s}
 
 
-def _sigmas(fixes: list[Fix], scatter_deg: float, receiver: Receiver) -> dict[str, Any]:
-    """Noise averages away, and an echo does not."""
+def _sigmas(fixes: list[Fix], scatter_deg: float, tables: StoredTables) -> dict[str, Any]:
+    """Noise averages away, and an echo or a calibration's error does not."""
     names = [name for name in ("sigma_deg", "az_sigma_deg", "el_sigma_deg") if getattr(fixes[-1], name) is not None]
     stated = {name: float(np.mean([getattr(fix, name) for fix in fixes])) for name in names}
-    noise_deg, root = fixes[-1].noise_deg or receiver.phase_noise_deg, math.sqrt(len(fixes))
-    shrunk = float(receiver.error_scale(noise_deg / root) / receiver.error_scale(noise_deg))
+    last, root = fixes[-1], math.sqrt(len(fixes))
+    noise_deg = last.noise_deg or tables.array.receiver.phase_noise_deg
+    shrunk = float(tables.averaged_scale(len(fixes), noise_deg, last.direction, last.tuned_hz or last.frequency_hz))
     factor = max(shrunk, scatter_deg / root / max(stated["sigma_deg"], 1e-12))
     return {name: min(sigma_deg * factor, 180.0) for name, sigma_deg in stated.items()}
 

@@ -82,7 +82,10 @@ class NoiseStage:
             self._warn(noise_warning(self._noise_deg, spec_deg, fix.board_average))
 
     def _solved_again(self, fix: Fix) -> Fix:
-        if self._noise_deg == self._tables.array.receiver.phase_noise_deg or fix.phases_rad is None:
+        tables = self._tables
+        # A pattern's kernel allows for drift with frequency, and the others do not.
+        has_drift = not tables.patterns and tables.response.drift_deg(fix.tuned_hz or tables.frequency_hz) > 0
+        if (self._noise_deg == tables.array.receiver.phase_noise_deg and not has_drift) or fix.phases_rad is None:
             return fix
         if not fix.signal:
             return replace(fix, noise_deg=self._noise_deg)

@@ -89,7 +89,7 @@ class Radio:
 
     def change(self, bench: "dict[str, Any]") -> None:
         self._changes, self._steady_v = self._changes + 1, {}
-        self._source, self.faults = bench["source"], bench["faults"]
+        self._source, self.faults, self._gains = bench["source"], bench["faults"], bench["gains"]
         self._hertz = self._source["frequency_hz"] or self.wiring["frequency_hz"]
         self._waves = self._arriving_waves()
 
@@ -170,14 +170,24 @@ class Radio:
             return 0.05 * gauss()
         return math.asin(math.cos(math.radians(self.faults["rounding_deg"])) * math.cos(phase)) / (math.pi / 2)
 
-    def _arriving_waves(self) -> "list[complex]":
-        """At the switches' ports."""
+    def _arriving_waves(self) -> "list[list[complex]]":
+        """At the switches' ports: one list, or one for each pair where the selection changes the antennas' loads."""
+        return [self._waves_in_state(state) for state in range(self._gains["states"] if self._gains else 1)]
+
+    def _waves_in_state(self, state: int) -> "list[complex]":
         source, faults = self._source, self.faults
         az_deg = source["az_deg"] + source["sweep_deg"] * self._fix
         waves = self._plane_wave(az_deg, source["el_deg"])
+        if self._gains:
+            count = self._gains["azimuths"]
+            row, share = divmod((az_deg - source["az_deg"]) % 360 * count / 360, 1)
+            before, after = [self._gains_in((int(row) + step) % count, state) for step in range(2)]
+            waves = [wave * ((1 - share) * a + share * b) for wave, a, b in zip(waves, before, after)]
         if faults["echo"]:
             echo_az_deg, echo_el_deg, level_db = faults["echo"]
             echoes = self._plane_wave(echo_az_deg, echo_el_deg)
+            if self._gains:
+                echoes = [echo * gain for echo, gain in zip(echoes, self._gains_in(self._gains["azimuths"], state))]
             waves = [wave + 10 ** (level_db / 20) * 1j * echo for wave, echo in zip(waves, echoes)]
         for antenna in faults["dead"]:
             waves[antenna] = 0j
@@ -187,6 +197,15 @@ class Radio:
         for port, length_m in enumerate(faults["cables_m"]):
             waves[port] *= _phasor(-2 * math.pi * self._hertz * length_m / _CABLE_SPEED_M_S)
         return waves
+
+    def _gains_in(self, row: int, state: int) -> "list[complex]":
+        """Each antenna's. The rows are the source's azimuths, and then the echo's."""
+        gains, digits = self._gains, 8 * len(self.wiring["positions_m"])
+        start = (row * gains["states"] + state) * digits
+        parts = [
+            (int(gains["words"][at : at + 4], 16) - 32768) * gains["scale"] for at in range(start, start + digits, 4)
+        ]
+        return [complex(parts[at], parts[at + 1]) for at in range(0, len(parts), 2)]
 
     def _plane_wave(self, az_deg: float, el_deg: float) -> "list[complex]":
         az, el = math.radians(az_deg), math.radians(el_deg)
@@ -208,7 +227,8 @@ class Radio:
             return sign * self.replayed[pair], 1.0
         faults = self.faults
         leak = 10 ** (-faults["isolation_db"] / 20) if faults["isolation_db"] else 0.0
-        a, b = [switch.output(self._waves, leak, faults["settling_us"], self.now_us) for switch in self._switches]
+        waves = self._waves[(pair or 0) % len(self._waves)]
+        a, b = [switch.output(waves, leak, faults["settling_us"], self.now_us) for switch in self._switches]
         if min(abs(a), abs(b)) < _FAINTEST:
             return 0.0, 0.0
         product = b * complex(a.real, -a.imag)
@@ -227,7 +247,7 @@ class Radio:
                 self._noise = math.sqrt(2) * sigma * gauss()
                 return self._noise
             if not self._visited or (on_a, on_b) in self._visited:
-                self._visited, self._noises = [], [sigma * gauss() for _ in self._waves]
+                self._visited, self._noises = [], [sigma * gauss() for _ in self._waves[0]]
             self._visited.append((on_a, on_b))
             self._noise = self._noises[on_b] - self._noises[on_a]
         return self._noise
