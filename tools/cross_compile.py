@@ -10,7 +10,6 @@ from typing import Any
 from gonio.link.flash import firmware_files, firmware_folder
 from gonio_core.codegen import write_kernel
 from gonio_core.native import VIPER, source_of
-from gonio_core.search import slots
 from sample_arrays import LINE, PLANE, SIXTEEN_PAIRS, SOLID, hexagonal_tables, tables_of
 
 ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")  # the last came after 1.20
@@ -19,9 +18,11 @@ _WHERE = "import mpy_cross; print(mpy_cross.mpy_cross)"
 
 def sources() -> dict[str, bytes]:
     found = firmware_files() | {"main.py": (firmware_folder() / "main.py").read_bytes()}
-    for name in [name for name in found if name.startswith("gonio_core/search/") and "slots" not in name]:
+    for name in [
+        name for name in found if name.startswith(("gonio_core/search/", "gonio_core/pattern/")) and "slots" not in name
+    ]:
         module = name.removesuffix(".py").replace("/", ".")
-        found[name] = source_of(module, slots.__name__).encode()  # as a board compiles it
+        found[name] = source_of(module, module.rpartition(".")[0] + ".slots").encode()  # as a board compiles it
     samples = {"line": LINE, "plane": PLANE, "solid": SOLID, "sixteen": SIXTEEN_PAIRS}
     every = {name: tables_of(*layout) for name, layout in samples.items()} | {"hexagonal": hexagonal_tables()}
     for name, tables in every.items():

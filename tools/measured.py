@@ -41,7 +41,7 @@ class Measured:
     def calibrated(self) -> gonio.Tables:
         """On the even rows."""
         even = self.rows(slice(0, None, 2))
-        return self.design().calibrate(even.pairs_rad, even.az_deg, even.el_deg)
+        return self.design().calibrate(even.pairs_rad, even.az_deg, even.el_deg, warn=lambda _: None)
 
     def errors_deg(self, found: gonio.Bearings) -> Floats:
         return angle_between_deg(found.directions, unit_vectors(self.az_deg, self.el_deg))

@@ -82,11 +82,3 @@ def test_the_released_firmware_refuses_a_pattern_clearly_and_is_not_given_one(re
             update_tables(patterned, bench.port)
         install_released(bench, released_files, patterned)
         assert "too new: format 3" in cli("monitor", "--count", 1).refusal()
-
-
-def test_the_released_firmwares_bearings_are_void_far_from_the_calibration(released_files, old_tables):
-    tables = old_tables.calibrate(old_tables.ideal_phases(0), 0)
-    with VirtualBoard(tables, paced=False) as bench:
-        install_released(bench, released_files, tables)
-        fixes = [next(gonio.bearings(bench.port, frequency_hz=hertz, warn=print)) for hertz in (860e6, 800e6)]
-    assert [fix.valid for fix in fixes] == [True, False]

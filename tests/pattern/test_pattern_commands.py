@@ -101,6 +101,10 @@ def test_a_turn_one_way_is_warned_of_and_its_sigma_holds_the_lag(turn):
     assert "only one way" in done.err and done.score.rms_deg > 10 and done.score.within_two_sigma > 0.95
 
 
+def test_a_lag_that_is_out_of_reach_is_warned_of(turn):
+    assert "check that the times are in seconds" in turn(Circles(lap_s=60, laps=1, lag_s=5)).err
+
+
 def test_a_near_beacon_is_warned_of(turn):
     assert "only 42 m away" in turn(Circles(beacon_m=40)).err
 

@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from gonio.estimate.fixed_engine import FixedEngine
 from gonio.link.board import Board, Settings
+from gonio.link.fix_frames import fix_from_frame
 from gonio.virtual.scene import Source
+from gonio_core import frames
 from iq_blocks import blocks
 from likelihood_scan import circle, design
 from sample_arrays import WAVELENGTH_M
@@ -126,3 +129,13 @@ def test_of_two_sources_the_one_where_the_pattern_is_unknown_is_void():
     tables = half_seen_circle()
     found = tables.solve(blocks(tables, [(20, 30), (180, 25)], 1, 1000), sources=2)
     assert np.abs(found.az_deg) == pytest.approx([20, 180], abs=1) and found.valid.tolist() == [True, False]
+
+
+def test_the_host_voids_a_boards_valid_fix_far_from_the_offsets_frequency():
+    """Firmware before 0.3 marks it valid."""
+    facts = {"seq": 0, "time_s": 0, "time_us": 0, "level_percent": 90, "confidence": 65535, "cosines": [0]}
+    frame = SimpleNamespace(fields=SimpleNamespace(flags=frames.VALID | frames.SIGNAL, **facts))
+    assert [fix_from_frame(frame, calibrated_line(), hertz, 1, 0, 0).valid for hertz in (0.97e9, 0.95e9)] == [
+        True,
+        False,
+    ]

@@ -14,9 +14,8 @@ from gonio.tables.model import Model
 from gonio.tables.pattern import Patterns
 from gonio.tables.pattern_noise import CELL_SIGMA, Whitening, lobe_cells
 from gonio.tables.response import Response
-from gonio_core.scores import OUTSIDE_RIVAL
+from gonio_core.scores import OUTSIDE_RIVAL, RIVAL_REACH
 
-_ROUGH_REACH = 14.0  # a cell that is roughly this much worse than the best changes the confidence by 0.1%
 _CURVED = 6.0  # the rough cost is wrong by about a cell's phase step squared over this, in radians
 _IMPOSSIBLE = 1e6
 _BLOCK_VALUES = 200_000  # a block stays in cache
@@ -71,7 +70,7 @@ class Cells:
     def candidates(self, turns: Floats) -> Candidates:
         """From the informative phases, (phases, rows): finite, wrapped, and in float32."""
         rough = _features(turns).T @ self._templates
-        limits = np.take_along_axis(rough, rough.argmin(axis=1)[:, None], axis=1) + np.float32(_ROUGH_REACH)
+        limits = np.take_along_axis(rough, rough.argmin(axis=1)[:, None], axis=1) + np.float32(RIVAL_REACH)
         flat, firsts = np.flatnonzero(rough <= limits), np.arange(len(rough) + 1) * rough.shape[1]
         counts = np.diff(np.searchsorted(flat, firsts))
         cells = flat - np.repeat(firsts[:-1], counts)
@@ -92,9 +91,13 @@ class Cells:
 
 def _features(turns: Floats) -> Floats:
     """1, and the cosine and sine of each phase and of each difference of two: (features, rows)."""
-    differences = [turns[first] - turns[first + 1 :] for first in range(len(turns) - 1)]
-    angles = np.vstack([turns, *differences]) * np.float32(TAU)
-    return np.vstack([np.ones_like(angles[:1]), np.cos(angles), np.sin(angles)])
+    phases = turns * np.float32(TAU)
+    angles = np.vstack([phases, *[phases[first] - phases[first + 1 :] for first in range(len(turns) - 1)]])
+    features = np.empty((1 + 2 * len(angles), angles.shape[1]), angles.dtype)
+    features[0] = 1
+    np.cos(angles, out=features[1 : 1 + len(angles)])
+    np.sin(angles, out=features[1 + len(angles) :])
+    return features
 
 
 def _templates(centres_turns: Floats, covariances_rad2: Floats, handicaps: Floats) -> Floats:

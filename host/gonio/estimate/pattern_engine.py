@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gonio.estimate.angles import fill_angles, fill_sigmas_from
+from gonio.estimate.angles import fill_angles, fill_one_elevation, fill_sigmas_from
 from gonio.estimate.bearings import Bearings
 from gonio.estimate.pattern_cells import Candidates, Cells
 from gonio.numerics import Floats, Ints, wrap_turns
@@ -93,11 +93,12 @@ class PatternEngine:
     def _blocks(
         self, turns: Floats, hertz: Floats | float, noise_deg: Floats | float
     ) -> Iterator[tuple[Ints, Cells, Candidates]]:
+        turns = turns if np.isfinite(turns.sum()) else np.nan_to_num(turns, posinf=0, neginf=0)
         for alike, steps in self._alike(len(turns), hertz, noise_deg):
             cells = self._cells(*steps)
             for start in range(0, len(alike), cells.block_rows):
                 rows = alike[start : start + cells.block_rows]
-                informative = self._whitening.informative @ np.nan_to_num(turns[rows], posinf=0, neginf=0).T
+                informative = self._whitening.informative @ turns.take(rows, axis=0).T
                 yield rows, cells, cells.candidates(wrap_turns(informative).astype(np.float32))
 
     def _bearings(self, cells: Cells, found: Candidates) -> Bearings:
@@ -121,8 +122,11 @@ class PatternEngine:
         covariances = (seconds - means[:, None] * means) * np.outer(grid.cell_width, grid.cell_width)[..., None]
 
         out = Bearings.empty(self._model.array, len(best))
-        cosines = grid.directions((middles + means.astype(float) + 0.5).T * grid.cell_size)
-        fill_angles(self._model, cosines.T[: self._model.array.axes], 1.0, 1.0, out)
+        places, array = middles + means.astype(float) + 0.5, self._model.array
+        if array.signal.elevation_deg and grid.is_round:
+            fill_one_elevation(places[0] * grid.cell_width, array.signal.elevation_deg[0], out)
+        else:
+            fill_angles(self._model, grid.directions(places.T * grid.cell_size).T[: array.axes], 1.0, 1.0, out)
         fill_sigmas_from(covariances, cells.azimuth_error_deg, out)
         out.confidence[:] = summed(weights * cells.is_trusted[found.cells]) / total
         out.valid[:] = (out.confidence >= LEAST_CONFIDENCE) & (found.misfits[best] <= self._model.wraps.gate)

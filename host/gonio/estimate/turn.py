@@ -19,6 +19,7 @@ _USUAL_LAG_S = 0.7  # where it cannot be measured; receivers smooth their course
 _TURNED_DEG = 8.0  # more than a heading's noise, so it shows which way the vehicle turns
 _LEAST_SECTOR_ROWS = 3
 _LEAST_SHARED_SECTORS = 6  # that were crossed both ways, to measure the lag
+_FLAT = 0.995
 _LAG_BIN_DEG = 10
 _MOST_ROWS = 4000  # that a search over lags, turns or offsets takes
 _BLURRED_TURNS = 0.1  # an azimuth's error that moves a phase by more hides the pattern
@@ -85,7 +86,7 @@ def known_from_drive(
     """Returns the rows with their azimuths, how good those are, and the heading's lag in seconds if it shows."""
     is_posed = np.isfinite(drive.lat_lon_deg).all(axis=1) & np.isfinite(drive.headings_deg)
     if not is_posed.any():
-        raise DataError("no row has a place and a heading; a GPS gives a heading only above 1 m/s")
+        raise DataError("no row has a readable place and heading; a GPS gives a heading only above 1 m/s")
     az_deg, range_m = azimuths_and_ranges(drive.lat_lon_deg[is_posed], drive.headings_deg[is_posed], beacon)
     distance_m = float(np.median(range_m))
     if distance_m < _NEAREST_M:
@@ -112,13 +113,21 @@ def known_from_drive(
             "sigma allows for that, and a circle each way removes it"
         )
         return known, AzimuthError(sigma_deg, lag_deg), None
-    lag_s = _lag_s(array, known, times_s, unwrapped_deg)
+    if (lag_s := _lag_s(array, known, times_s, unwrapped_deg)) is None:
+        warn(
+            f"no lag of the heading from {_LAGS_S[0]:g} to {_LAGS_S[-1]:g} s makes both ways of turning agree; check "
+            "that the times are in seconds, and that this machine's clock agrees with the GPS's"
+        )
+        return known, AzimuthError(sigma_deg), None
     shifted_deg = np.interp(times_s + lag_s, times_s, unwrapped_deg, left=np.nan, right=np.nan)
     return replace(known, az_deg=wrap_deg(shifted_deg)), AzimuthError(sigma_deg), lag_s
 
 
-def _lag_s(array: Array, known: Known, times_s: Floats, unwrapped_deg: Floats) -> float:
-    """A lag turns the azimuths forwards in one circle and back in the other. The right one makes their phases agree."""
+def _lag_s(array: Array, known: Known, times_s: Floats, unwrapped_deg: Floats) -> float | None:
+    """A lag turns the azimuths forwards in one circle and back in the other. The right one makes them agree.
+
+    Returns None if the best is at an end of those that are tried, or hardly better than the worst.
+    """
     heard = np.flatnonzero(np.isfinite(known.phases_rad).all(axis=1))
     heard = heard[:: -(-len(heard) // _MOST_ROWS) or 1]
     agreements = []
@@ -127,7 +136,9 @@ def _lag_s(array: Array, known: Known, times_s: Floats, unwrapped_deg: Floats) -
         bins, sums = (trial.az_deg % 360 // _LAG_BIN_DEG).astype(int), np.zeros((361, len(array.pairs)), complex)
         np.add.at(sums, bins, _phasors(array, trial))
         agreements.append(np.abs(sums).sum())
-    best = int(np.clip(np.argmax(agreements), 2, len(_LAGS_S) - 3))
+    best = int(np.argmax(agreements))
+    if not 2 <= best < len(_LAGS_S) - 2 or min(agreements) >= _FLAT * agreements[best]:
+        return None
     near = slice(best - 2, best + 3)
     curvature, slope, _ = np.polyfit(_LAGS_S[near], agreements[near], 2)
     return float(np.clip(-slope / (2 * curvature), *_LAGS_S[near][[0, -1]]) if curvature < 0 else _LAGS_S[best])
