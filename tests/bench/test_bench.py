@@ -108,6 +108,7 @@ def test_check_passes_a_good_bench(cli, line, line_file):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.slow
 def test_check_names_the_fault(layout, faults, known, diagnosis, cli):
     el_deg = 50 * (layout is PLANE)
     with flashed(tables_of(*layout), Source(25, el_deg, 5), faults):

@@ -20,6 +20,7 @@ def scene_of(name):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_wraps_are_as_good_as_a_scan_and_as_stated(name):
     designed, scene, scan_wrong = scene_of(name)
     found = scene.tables.solve(scene.phases_rad)

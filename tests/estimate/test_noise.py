@@ -30,6 +30,7 @@ def solve(cli, tmp_path):
 
 @pytest.mark.parametrize("name", ARRAYS)
 @pytest.mark.parametrize("times", [1.2, 1.5, 2, 3])
+@pytest.mark.slow
 def test_measured_noise_does_as_well_as_tables_made_for_it(solve, name, times):
     scene = Scene.of(ARRAYS[name](10), 4000, 10 * times)
     found, said = solve(scene.tables, scene.phases_rad)

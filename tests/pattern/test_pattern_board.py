@@ -15,6 +15,7 @@ from emulators.locked_loop import AZ_DEG, run_locked_loop
 from gonio.bench.calibration import KnownSource, fit_bench
 from gonio.bench.capture import capture
 from gonio.estimate.fixed_engine import FixedEngine, phase_words
+from gonio.files.recording import Recorder
 from gonio.link.board import Board
 from gonio.link.flash import update_tables
 from gonio.numerics import wrap_deg
@@ -111,6 +112,7 @@ def test_a_pattern_that_is_too_large_for_a_board_is_refused_before_flashing():
         gonio.flash(tables, "no port")
 
 
+@pytest.mark.slow
 def test_a_bench_with_real_antennas_is_calibrated_checked_monitored_and_replayed(cli, tmp_path):
     rig, sources = Rig.car(1), []
     with flashed(rig.tables, Source(noise_deg=10), Faults(cables_m=(0, 0.3, 0.1)), antennas=rig.antennas) as bench:
@@ -148,3 +150,9 @@ def test_the_emulated_pico_solves_with_a_pattern(car, tmp_path):
         gonio.flash(car, pico.port)
         fixes = list(gonio.bearings(pico.port, 10))[2:]
     assert all(fix.valid and abs(wrap_deg(fix.az_deg - 200)) < 1 for fix in fixes)
+
+
+def test_a_recording_holds_the_largest_tables_that_a_board_takes(tmp_path):
+    tables = bent(design(circle(17, 0.7), 10, max_angle_deg=60).tables)
+    Recorder(tmp_path / "run.csv", tables).close()
+    assert len(tables.to_bytes()) > 24_000 and gonio.load(tmp_path / "run.csv").crc == tables.crc

@@ -13,6 +13,8 @@ from geographiclib.geodesic import Geodesic
 
 import gonio
 from gonio.estimate.turn import Coverage
+from gonio.files.recording import Recorder
+from gonio.fix import Pose
 from gonio.iq.simulated import Transmitter, simulate
 from gonio.numerics import wrap_deg
 from gonio.virtual.antennas import from_file
@@ -94,6 +96,23 @@ def test_a_turn_both_ways_measures_the_courses_lag(turn, has_poses, tmp_path):
     assert done.score.valid.mean() > 0.85 and done.score.rms_deg < 2.8 and done.score.within_two_sigma > 0.95
     plain_deg, pattern_deg = (float(re.search(rf"{name} +(\S+)°", done.out)[1]) for name in ("alone", "the pattern"))
     assert pattern_deg < plain_deg / 2
+
+
+def test_a_monitors_recording_of_a_turn_serves_despite_silence_and_a_standstill(cli, tmp_path):
+    rig, circles, rng = Rig.car(1), Circles(lag_s=0.5), np.random.default_rng(0)
+    recorder = Recorder(path := tmp_path / "turn.csv", rig.tables, has_gps=True)
+    for seq, at in enumerate(np.arange(-10, 2 * circles.half_s, 0.05)):
+        is_heard, (lat_deg, lon_deg) = seq % 4 > 0, circles.place(max(at, 0))
+        phases = rig.phases(np.array([circles.az_deg(max(at, 0))]), rng)[0] if is_heard else rng.uniform(-3, 3, 5)
+        pose = Pose(lat_deg, lon_deg, circles.course_deg(at) if at > 0 else 77, heading_held=at <= 0)
+        facts = {"time_s": at + 10, "level_percent": 90, "onset": 0, "board_average": 1} | vars(
+            pose if seq > 9 else Pose()
+        )
+        recorder.add(seq, START_S + at, 146e6, np.degrees(phases), is_heard, facts)
+    recorder.close()
+    done = cli("calibrate", path, path, "--pattern", *circles.option, "-o", tmp_path / "new.bin")
+    assert "lags by 0.5" in done.err and "warning" not in done.err
+    assert rig.score(gonio.load(tmp_path / "new.bin"), ALL_ROUND_DEG, 0).rms_deg < 2.8
 
 
 def test_a_turn_one_way_is_warned_of_and_its_sigma_holds_the_lag(turn):

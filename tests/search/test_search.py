@@ -130,6 +130,7 @@ def test_ctrl_c_keeps_the_best_so_far():
         (spec(2, 1, (30,), min_spacing_m=1), "min_spacing_m"),
     ],
 )
+@pytest.mark.slow
 def test_an_impossible_spec_names_a_change_that_works(values, key):
     with pytest.raises(gonio.SpecError, match="no array meets") as refusal:
         design(values)
