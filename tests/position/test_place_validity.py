@@ -6,6 +6,7 @@ import pytest
 import gonio
 from gonio.monitor.hunt import Hunt
 from gonio.monitor.station import LineOfBearing
+from gonio.position.estimator import solve_place
 from sessions import SteppedClock
 
 
@@ -45,3 +46,13 @@ def test_old_bearings_leave_a_hunts_window():
     assert hunt.latest()[0].solution.place.bearings == 1
     clock.sleep(200)
     assert hunt.latest() == []
+
+
+def test_a_slow_first_answer_does_not_delay_the_next(monkeypatch):
+    clock = SteppedClock()
+    hunt = Hunt(clock=clock)
+    monkeypatch.setattr("gonio.monitor.hunt.solve_place", lambda *given: clock.sleep(2) or solve_place(*given))
+    for name, lat_deg, lon_deg, bearing_deg in (("west", 0, -0.01, 90), ("south", -0.01, 0, 0)):
+        hunt.add(name, LineOfBearing(lat_deg, lon_deg, bearing_deg, np.nan, 1, 146e6))
+        (answer,) = hunt.latest()
+    assert answer.solution.place.valid

@@ -63,7 +63,7 @@ class Hunt:
         self._logs: dict[str, StationLog] = {}
         self._lock, self._solving = threading.Lock(), threading.Lock()
         self._answers: list[Answer] = []
-        self._is_changed, self._due_at = False, 0.0
+        self._is_changed, self._due_at, self._took_s = False, 0.0, 0.0
 
     def report(self, key: str, name: str | None, status: str, is_well: bool, pose: Pose | None = None) -> None:
         """Notes how the station with that key is, and extends its track."""
@@ -101,7 +101,9 @@ class Hunt:
         with self._solving:
             if (started := self._clock.monotonic_s()) >= self._due_at and (lines := self._changed(started)) is not None:
                 self._answers = self._solved(lines)
-                self._due_at = started + max(_SOLVE_S, 5 * (self._clock.monotonic_s() - started))
+                took_s = self._clock.monotonic_s() - started
+                # By the quicker of the last two: the first also imports scipy, and must not delay the first place.
+                self._due_at, self._took_s = started + max(_SOLVE_S, 5 * min(took_s, self._took_s)), took_s
             return self._answers
 
     def answers(self) -> Iterator[list[Place]]:
