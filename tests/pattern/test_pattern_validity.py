@@ -12,7 +12,7 @@ from gonio.link.board import Board, Settings
 from gonio.link.fix_frames import fix_from_frame
 from gonio.virtual.scene import Source
 from gonio_core import frames
-from iq_blocks import blocks
+from iq_blocks import arrival, blocks
 from likelihood_scan import circle, design
 from sample_arrays import WAVELENGTH_M
 from virtual_bench import flashed
@@ -139,3 +139,22 @@ def test_the_host_voids_a_boards_valid_fix_far_from_the_offsets_frequency():
         True,
         False,
     ]
+
+
+@ENGINES
+def test_a_patterns_error_and_its_drift_void_together_what_neither_does_alone(engine):
+    tables = with_pattern(line_of(12, 0.4, 5))
+    (pattern,) = tables.patterns.each
+    pattern = replace(pattern, errors_deg=np.full_like(pattern.errors_deg, 38.0), drift_deg=20.0)
+    tables, hertz = tables.with_patterns(replace(tables.patterns, each=(pattern,))), np.array([1e9, 0.98e9])
+    found = tables.solve(tables.ideal_phases([10, 10], frequency_hz=hertz), hertz, engine)  # 34° of drift
+    assert found.valid.tolist() == [True, False]
+
+
+def test_two_carriers_are_not_parted_by_amplitudes_that_a_pattern_does_not_hold():
+    plain = design(circle(5, 0.4), 10, elevation_deg=0).tables
+    iq = 30 * (arrival(plain, 0) + 0.8 * arrival(plain, 50)) * np.exp(0.3j * np.arange(1000)) + blocks(
+        plain, [], 1, 1000
+    )
+    assert plain.solve(iq, sources=2).valid.all()
+    assert not with_pattern(plain, -180, 175).solve(iq, sources=2).valid.all()
