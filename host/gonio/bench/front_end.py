@@ -17,7 +17,7 @@ _PICO_RAILS_V = (0.005, 3.25)
 _ESP32_RAILS_V = (-1.0, 3.1)  # it has no true zero
 _LEAST_STEADINESS = 0.45
 _LEAST_IQ_SWING = 0.08
-_SURE = 0.99
+_SURE = 0.99  # a guess: if a perfect fix has less confidence, noise leaves many under the 0.9 that is valid
 _HARMLESS_DEG = 3.0
 
 

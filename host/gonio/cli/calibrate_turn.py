@@ -12,16 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from gonio.cli.calibrate_files import frequencies_hz, is_iq, read_recording
+from gonio.cli.gps_option import open_gps
 from gonio.cli.messages import note, warn
 from gonio.errors import DataError, GonioError
 from gonio.estimate.turn import Coverage, Drive, azimuths_and_ranges
-from gonio.files.tracks import read_track
 from gonio.fix import Fix, Pose
-from gonio.gps.live import is_log, listening
-from gonio.gps.logged import LoggedGps
+from gonio.gps.live import is_log
 from gonio.link.board import Settings
 from gonio.monitor.session import MonitorOptions, Session
-from gonio.monitor.stages.pose import Gps
 from gonio.monitor.station import Station
 from gonio.numerics import Floats, LatLon
 from gonio.readers.phases import MAX_HELD_ROWS, read_phases
@@ -59,7 +57,7 @@ def drive_on_board(options: Namespace, check: Callable[[Tables, str], None]) -> 
         raise GonioError("--beacon takes the azimuths from a GPS, so a board needs --gps too")
     fixes: list[Fix] = []
     with ExitStack() as cleanup:
-        gps = _gps(options.gps, cleanup)
+        gps = open_gps(options.gps, cleanup)
         settings = Settings(options.frequency, average=1, rate_hz=_RATE_HZ, raw=True)
         source = cleanup.enter_context(
             closing(BoardSource(options.port or None, settings, lambda _: None, getattr(gps, "ports", ())))
@@ -95,7 +93,7 @@ def drive_in_file(tables: Tables, options: Namespace) -> Drive:
             raise GonioError(f"{path} is from the past, so --gps must be a log")
         if not np.isfinite(times_s).any():
             raise DataError(f"{path} has no unix_time_s, by which to match it to {options.gps}")
-        gps = _gps(options.gps, ExitStack())
+        gps = open_gps(options.gps, ExitStack())
         places, headings_deg = _columns(
             [gps.pose_at(time_s) if math.isfinite(time_s) else Pose() for time_s in times_s.tolist()]
         )
@@ -115,7 +113,7 @@ def _drive_in_iq(tables: Tables, options: Namespace) -> Drive:
     poses: dict[float, Pose] = {}
     waiting_s: deque[float] = deque()
     with ExitStack() as cleanup:
-        gps = _gps(options.gps, cleanup)
+        gps = open_gps(options.gps, cleanup)
         progress = None if is_log(options.gps) else _Progress(tables.array, options.beacon)
 
         def is_enough(time_s: float) -> bool:
@@ -131,12 +129,6 @@ def _drive_in_iq(tables: Tables, options: Namespace) -> Drive:
         found = read_recording(tables, options, is_enough)
     places, headings_deg = _columns([poses.get(time_s, Pose()) for time_s in found.times_s.tolist()])
     return Drive(found.phases_rad, found.frequency_hz, found.times_s, places, headings_deg + (options.nose or 0))
-
-
-def _gps(name: str, cleanup: ExitStack) -> Gps:
-    if is_log(name):
-        return LoggedGps(name, read_track(Path(name), warn), warn)
-    return cleanup.enter_context(listening(name, warn))
 
 
 def _moving_heading_deg(pose: Pose) -> float:

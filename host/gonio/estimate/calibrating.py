@@ -19,7 +19,8 @@ from gonio.units import format_hertz
 from gonio_core.drift import MOST_DRIFT_DEG, UNKNOWN_DEG
 
 _HOPELESS_DEG = 90  # of the error at directions left out; random phases leave 104°
-_MENTIONED_TURN_DEG = 8  # NEC-2's cars seem turned by up to 4°
+_MENTIONED_TURN_DEG = 8  # a guess, meant to lie above the turn that a car's own pattern mimics
+_STALE_RATIO = 2  # a guess: residuals this many times a pattern's own error show that it no longer fits
 _MOST_NAMED_SECTORS = 6
 
 Kind = TypeVar("Kind", bound=StoredTables)
@@ -60,7 +61,7 @@ def calibrate(
     tables = tables.with_offsets(offsets.offsets)
     if tables.patterns:
         usual_deg = np.median(tables.response.error_deg(known.directions, known.frequency_hz))
-        if error_deg > 2 * usual_deg:
+        if error_deg > _STALE_RATIO * usual_deg:
             warn(f"the pattern in these tables no longer fits ({error_deg:.0f}° RMS is left), so it is left out")
             return calibrate(
                 tables.with_patterns(None), known, warn, with_positions=False, with_pattern=False, azimuths=azimuths

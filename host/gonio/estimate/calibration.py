@@ -19,11 +19,11 @@ _HOPELESS_DEG = 70  # uniformly random residuals are 104° RMS
 _MOST_COMPARED_ROWS = 2000
 _SIGNIFICANT_SIGMAS = 4
 _AGREEMENT_TURNS = 0.04
-_LEAST_EVIDENCE = 18.0  # one of a dozen wrong readings passes it about once in a hundred calibrations, at worst
-_LEAST_BENT_RAD = np.radians(1)
+_LEAST_EVIDENCE = 18.0  # a judgement: a likelihood ratio of 8,000, since a dozen readings are tried
+_LEAST_BENT_RAD = np.radians(1)  # no direction is taken to fit better than this
 _PATCH_COSINES = 0.1  # rows within about 6° are taken as one direction
 _HARMLESS_DEG = 3.0  # a detector's own errors reach this
-_MENTIONED_DRIFT_DEG = 5.0
+_MENTIONED_DRIFT_DEG = 5.0  # half the usual noise; less gets no warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def _despite_doubt(hertz: Floats, doubts_turns: Floats, design_hz: float) -> tup
 
 def require_convention(tables: StoredTables, known: Known) -> None:
     """Refuses rows that fit clearly better when they are read another way, and names that way."""
-    known = known[:: -(-len(known) // _MOST_COMPARED_ROWS)]
+    known = known.thinned(_MOST_COMPARED_ROWS)
     given, receiver = fit_offsets(tables, known), tables.array.receiver
     if given.spare_rows < 1 or given.noise_deg < receiver.phase_noise_deg / 2:
         return
@@ -134,9 +134,8 @@ def direction_error(tables: StoredTables, known: Known, fit: OffsetFit) -> tuple
     spots = Spots.of(known.directions, fit.left_rad, keys, noise_deg)
     if len(spots) < 2:
         return spots, 0.0
-    between = np.square(wrap_rad(spots.means_rad - circular_mean_rad(spots.means_rad))).mean(axis=1).sum() / (
-        len(spots) - 1
-    )
+    scatter_rad = wrap_rad(spots.means_rad - circular_mean_rad(spots.means_rad))
+    between = np.square(scatter_rad).mean(axis=1).sum() / (len(spots) - 1)
     by_noise, freedom = spots.variances_rad2.mean(), (len(spots) - 1) * fit.left_rad.shape[1]
     # The offsets' own error, from so few directions, adds to it.
     error_deg = float(np.degrees(np.sqrt(max(between - by_noise, 0) * (1 + 1 / len(spots)))))

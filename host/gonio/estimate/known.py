@@ -27,6 +27,10 @@ class Known:
     def __len__(self) -> int:
         return len(self.az_deg)
 
+    def thinned(self, most: int) -> "Known":
+        """Returns at most that many rows, evenly spread."""
+        return self[:: -(-len(self) // most)]
+
     @property
     def directions(self) -> Floats:
         return unit_vectors(self.az_deg, self.el_deg)

@@ -16,8 +16,8 @@ from gonio.tables.stored import StoredTables
 from gonio.tables.wraps import LEAST_CONFIDENCE
 
 _NOISE_STEP = 1.04  # rows whose noise differs by less share their cells
-_LEAST_NOISE_DEG = 0.3  # under any pattern's own error
 _SAME_TURNS = 3e-4  # and so do rows whose frequencies give ideal phases within this
+_LEAST_NOISE_DEG = 0.3  # under any pattern's own error
 _KEPT_CELLS = 200_000
 _FAINTEST = -60.0  # a lower exponent would only underflow, which is slow
 _TINY = 1e-30
@@ -59,11 +59,11 @@ class PatternEngine:
 
     def fill_sigmas(self, out: Bearings, hertz: Floats | float) -> None:
         """For bearings from the kernel, which gives no sigma: each gets that of a perfect fix from its direction."""
-        cells = self._grid.cell_at(self._grid.places(out.directions))
+        cells, has_bearing = self._grid.cell_at(self._grid.places(out.directions)), np.isfinite(out.ux)
         for rows, (step, _) in self._alike(len(out), hertz, self._model.array.receiver.phase_noise_deg):
             for name in ("sigma_deg", "az_sigma_deg", "el_sigma_deg"):
                 if (column := getattr(out, name)) is not None:
-                    column[rows] = getattr(self._sigmas(step), name)[cells[rows]] + 0 * out.ux[rows]
+                    column[rows] = np.where(has_bearing[rows], getattr(self._sigmas(step), name)[cells[rows]], np.nan)
 
     def _sigmas_of_cells(self, frequency_step: float) -> Bearings:
         cells = self._cells(frequency_step, 0.0)
@@ -81,8 +81,8 @@ class PatternEngine:
     ) -> Iterator[tuple[Ints, tuple[float, float]]]:
         """Yields the rows that share their cells, with their steps of frequency and of noise."""
         array = self._model.array
-        ratios = np.maximum(noise_deg, min(_LEAST_NOISE_DEG, array.receiver.phase_noise_deg))
-        noise_steps = np.rint(np.log(ratios / array.receiver.phase_noise_deg) / np.log(_NOISE_STEP))
+        noise_deg = np.maximum(noise_deg, min(_LEAST_NOISE_DEG, array.receiver.phase_noise_deg))
+        noise_steps = np.rint(np.log(noise_deg / array.receiver.phase_noise_deg) / np.log(_NOISE_STEP))
         keys = np.ravel(np.rint((hertz - array.signal.frequency_hz) / self._step_hz) + 1j * noise_steps)
         order = np.arange(count) if (keys == keys[:1]).all() else np.argsort(keys, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(keys[order] if len(keys) > 1 else keys)) + 1):

@@ -20,8 +20,8 @@ SECTOR_DEG = 15  # of a turn, left out together: neighbours share their echo and
 _MOST_EXACT_SPOTS = 400  # past it, the rows are joined at the grid's nodes
 _SAME_FREQUENCY = 0.003  # a pattern's band reaches this far past its rows
 _MOST_SPAN = 0.02  # of one pattern's rows
-_DOUBTED_GROUPS = 4  # the left-out variance is raised by this over their number, since few show it poorly
-_COVERED_RAD = np.radians([15, 25])  # the least and most that a direction may be from data, and not lack them
+_FEW_SPOTS = 4  # few spots show the left-out variance poorly, so it is raised by this over their number; a guess
+_COVERED_RAD = np.radians([15, 25])  # a direction lacks data beyond some distance from them, within these limits
 _COVERED_SPACINGS = 1.5  # so that one missing direction leaves no gap
 _UNSEEN_DEG = 15.0  # the least error further away. Far more would push a source there to the nearest sector with data.
 _DRIFT_SHARE = 0.8  # of its RMS, what a pattern may change by in 1% of frequency; from NEC-2 models of cars
@@ -118,14 +118,14 @@ def _errors_deg(nodes: Floats, variances: Floats, spots: Spots, smoothing: Smoot
     """Each node's RMS error, and whether it lacks data.
 
     It is the left-out error, less the spots' own noise; and more where the process knows less than it did of a spot
-    that was left out. It is one mean for all spots: an error that followed each would pull bearings towards the best.
+    that was left out. All spots share one mean error, since a local one would pull bearings to where it is least.
     """
     between = np.arccos(np.clip(spots.directions @ spots.directions.T, -1, 1)) + np.diag(np.full(len(spots), np.inf))
     spacing_rad = float(np.median(between.min(axis=1)))
     nearest_rad = np.arccos(np.clip((nodes @ spots.directions.T).max(axis=1), -1, 1))
 
     missed = np.square(smoothing.left_out_rad).mean(axis=1) - spots.variances_rad2
-    measured = max(missed.mean(), 0) * (1 + _DOUBTED_GROUPS / len(spots))
+    measured = max(missed.mean(), 0) * (1 + _FEW_SPOTS / len(spots))
     unknown = np.maximum(variances - np.median(smoothing.left_out_variances), 0)
 
     lacks_data = nearest_rad > np.clip(_COVERED_SPACINGS * spacing_rad, *_COVERED_RAD)

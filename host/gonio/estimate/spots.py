@@ -8,7 +8,7 @@ import numpy as np
 from gonio.numerics import Bools, Floats, Ints, wrap_rad
 
 _LEAST_SPARE_ROWS = 10  # to measure the noise from the rows' own scatter
-_WILD_RATIO = 5.0  # to the median row; Gaussian noise on three pairs passes it once in 10,000 rows
+_WILD_RATIO = 5.0  # a wild row's median residual is this many times the usual row's; a judgement
 _LEAST_WILD_RAD = np.radians(30)
 
 
@@ -22,8 +22,6 @@ class Spots:
     """(spots, pairs)"""
     noise_rad: float
     """Of one row about its spot's mean. It is the spec's where too few rows share a spot."""
-    owners: Ints
-    """Each row's spot."""
 
     @classmethod
     def of(cls, directions: Floats, errors_rad: Floats, keys: Floats | Ints, spec_noise_deg: float) -> Self:
@@ -39,7 +37,7 @@ class Spots:
         noise_rad = np.radians(spec_noise_deg)
         if spare >= _LEAST_SPARE_ROWS:
             noise_rad = np.sqrt(np.square(wrap_rad(errors_rad - means_rad[owners])).mean(axis=1).sum() / spare)
-        return cls(middles / np.linalg.norm(middles, axis=1, keepdims=True), counts, means_rad, noise_rad, owners)
+        return cls(middles / np.linalg.norm(middles, axis=1, keepdims=True), counts, means_rad, noise_rad)
 
     def __len__(self) -> int:
         return len(self.counts)

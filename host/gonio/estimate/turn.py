@@ -19,9 +19,11 @@ _USUAL_LAG_S = 0.7  # where it cannot be measured; receivers smooth their course
 _TURNED_DEG = 8.0  # more than a heading's noise, so it shows which way the vehicle turns
 _LEAST_SECTOR_ROWS = 3
 _LEAST_SHARED_SECTORS = 6  # that were crossed both ways, to measure the lag
-_FLAT = 0.995
+_FLAT = 0.995  # a guess: if the worst lag agrees this nearly as well as the best, the rows do not show the lag
 _LAG_BIN_DEG = 10
-_MOST_ROWS = 4000  # that a search over lags, turns or offsets takes
+_MOST_ROWS = 4000  # that the search over lags takes
+_MOST_SEARCHED_ROWS = 400  # and the slower searches, over turns and offsets
+_STARTS = 8
 _BLURRED_TURNS = 0.1  # an azimuth's error that moves a phase by more hides the pattern
 _BENT_RAD = 0.45  # about what noise and the antennas add to a pair
 _NUDGES_PER_TURN, _NUDGE_SIGMAS = 16, 3.5
@@ -146,7 +148,7 @@ def _lag_s(array: Array, known: Known, times_s: Floats, unwrapped_deg: Floats) -
 
 def turn_deg(array: Array, known: Known) -> float:
     """Returns what, added to every known azimuth, makes ideal antennas fit best; 0 unless that is clearly better."""
-    known, trials_deg = known[:: -(-len(known) // (_MOST_ROWS // 10))], np.arange(-180, 180, 2.0)
+    known, trials_deg = known.thinned(_MOST_SEARCHED_ROWS), np.arange(-180, 180, 2.0)
     fits = [
         np.abs(_phasors(array, replace(known, az_deg=known.az_deg + turn)).mean(axis=0)).mean() for turn in trials_deg
     ]
@@ -171,8 +173,8 @@ def with_sharper_azimuths(array: Array, known: Known, sigma_deg: float) -> Known
         return best_deg, float(best.sum())
 
     # The azimuths' error is whole turns of phase, so the rows' mean says nothing. Single rows are tried instead.
-    some = known[:: -(-len(known) // (_MOST_ROWS // 10))]
-    starts_rad = np.angle(_phasors(array, some[:: -(-len(some) // 8)]))
+    some = known.thinned(_MOST_SEARCHED_ROWS)
+    starts_rad = np.angle(_phasors(array, some.thinned(_STARTS)))
     offsets_rad = max(starts_rad, key=lambda start_rad: follow(some, start_rad)[1])
     for rows in (some, some, some, known):
         nudges_deg = follow(rows, offsets_rad)[0]

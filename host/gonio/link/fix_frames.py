@@ -25,10 +25,11 @@ def fix_from_frame(
     cosines = np.array(fields.cosines)[:, None] / 2**COSINE_BITS
     if not (fields.flags & frames.SIGNAL or tables.solves_noise):
         cosines[:] = np.nan
-    angles = _angles(tables, cosines, tuned_hz, average)
+    drift_deg = float(tables.response.drift_deg(tuned_hz))
+    angles = _angles(tables, cosines, tuned_hz, drift_deg, average)
     values: dict[str, Any] = {"frequency_hz": tuned_hz} | next(angles.rows())
     values |= {"confidence": fields.confidence / CONFIDENCE_ONE, "valid": bool(fields.flags & frames.VALID)}
-    if tables.response.drift_deg(tuned_hz) > MOST_DRIFT_DEG:  # firmware before 0.3 does not know that itself
+    if drift_deg > MOST_DRIFT_DEG:  # firmware before 0.3 does not know that itself
         values |= {"confidence": 0.0, "valid": False}
     if fields.flags & frames.RAW and len(fields.raw) == len(tables.array.pairs):
         raw = np.array(fields.raw)
@@ -47,11 +48,9 @@ def fix_from_frame(
     )
 
 
-def _angles(tables: StoredTables, cosines: Floats, tuned_hz: float, average: int) -> Bearings:
+def _angles(tables: StoredTables, cosines: Floats, tuned_hz: float, drift_deg: float, average: int) -> Bearings:
     array = tables.array
-    noise_deg = np.hypot(
-        array.receiver.phase_noise_deg, min(float(tables.response.drift_deg(tuned_hz)), MOST_DRIFT_DEG)
-    )
+    noise_deg = np.hypot(array.receiver.phase_noise_deg, min(drift_deg, MOST_DRIFT_DEG))
     stretch = array.stretch(tuned_hz / array.signal.frequency_hz - 1)
     angles = angles_of(tables.model, cosines, stretch, array.receiver.error_scale(noise_deg))
     if engine := pattern_engine(tables):

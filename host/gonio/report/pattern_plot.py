@@ -13,11 +13,11 @@ from gonio.estimate.solver import Solver
 from gonio.estimate.spots import Spots
 from gonio.numerics import TAU, Floats, wrap_deg
 from gonio.report.figure_files import write_figure
+from gonio.report.plots import BLUE, GREY, ORANGE
 from gonio.tables.pattern import Patterns
 from gonio.tables.stored import StoredTables
 from gonio.units import format_hertz
 
-_BLUE, _ORANGE, _GREY = "#1668b0", "#d9730d", "#777777"
 _MOST_PAIRS = 12
 _MOST_ERROR_DEG = 30  # a larger error is drawn at the panel's edge
 _AZIMUTH = "azimuth from the nose (°)"
@@ -35,7 +35,7 @@ def write_calibration_plot(calibration: Calibration[Kind], path: Path) -> None:
         spots, hertz = calibration.spots, sum(tables.offsets.range_hz) / 2
         errors = {"with the new offsets": bearing_errors_deg(tables, spots.directions, spots.means_rad, hertz)}
     figure, panel = _departures(tables, hertz, tables.patterns if calibration.patterns else None, spots)
-    for (name, errors_deg), colour, mark in zip(errors.items(), (_ORANGE, _BLUE), "xo", strict=False):
+    for (name, errors_deg), colour, mark in zip(errors.items(), (ORANGE, BLUE), "xo", strict=False):
         drawn_deg = errors_deg.clip(-_MOST_ERROR_DEG, _MOST_ERROR_DEG)
         panel.plot(_across_deg(tables, spots.directions), drawn_deg, mark, color=colour, markersize=4, label=name)
     left_out = ", at each direction when it is left out" if calibration.patterns else ""
@@ -50,7 +50,7 @@ def pattern_figure(tables: StoredTables, patterns: Patterns, hertz: float) -> Fi
     grid = patterns.grid
     directions = grid.directions(grid.nodes)[grid.is_in_field]
     found = Solver(tables).solve(TAU * tables.response.pair_turns(directions, hertz), hertz)
-    for name, colour, is_chosen in (("valid", _BLUE, found.valid), ("not valid", _ORANGE, ~found.valid)):
+    for name, colour, is_chosen in (("valid", BLUE, found.valid), ("not valid", ORANGE, ~found.valid)):
         panel.plot(
             _across_deg(tables, directions)[is_chosen], found.sigma_deg[is_chosen], ".", color=colour, label=name
         )
@@ -98,11 +98,11 @@ def _draw_curve(
         line_deg = wrap_deg(360 * patterns.departure_turns(directions, hertz)[:, pair])
         is_hidden = np.append(np.abs(np.diff(line_deg)) > 180, False) | ~patterns.is_known(directions, hertz)
         line_deg = np.where(is_hidden, np.nan, line_deg)
-        panel.fill_between(az_deg, line_deg - errors_deg, line_deg + errors_deg, color=_BLUE, alpha=0.15, linewidth=0)
-        panel.plot(az_deg, line_deg, color=_BLUE)
+        panel.fill_between(az_deg, line_deg - errors_deg, line_deg + errors_deg, color=BLUE, alpha=0.15, linewidth=0)
+        panel.plot(az_deg, line_deg, color=BLUE)
     if spots:
         panel.plot(
-            _across_deg(tables, spots.directions), np.degrees(spots.means_rad[:, pair]), ".", color=_GREY, markersize=4
+            _across_deg(tables, spots.directions), np.degrees(spots.means_rad[:, pair]), ".", color=GREY, markersize=4
         )
     if tables.array.axes > 1:
         panel.set(xlim=(-180, 180), xticks=range(-180, 181, 90))

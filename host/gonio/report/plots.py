@@ -14,7 +14,7 @@ from gonio.report.figures import Simulation, bound_deg, cut_directions, cut_limi
 from gonio.tables.array import Array
 from gonio.tables.model import Model
 
-_BLUE, _ORANGE, _GREY = "#1668b0", "#d9730d", "#777777"
+BLUE, ORANGE, GREY = "#1668b0", "#d9730d", "#777777"
 _PLAIN_NUMBERS = FuncFormatter(lambda value, _: f"{value:g}")
 
 
@@ -52,9 +52,9 @@ def layout_plot(array: Array) -> str:
             style: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 12, "shrinkA": 4, "shrinkB": 4}
             if (points[first] != points[second]).any():
                 panel.add_artist(
-                    FancyArrowPatch(points[first], points[second], connectionstyle=bend, color=_BLUE, **style)
+                    FancyArrowPatch(points[first], points[second], connectionstyle=bend, color=BLUE, **style)
                 )
-        panel.plot(*points.T, "o", color=_ORANGE, zorder=3)
+        panel.plot(*points.T, "o", color=ORANGE, zorder=3)
         for index, point in enumerate(points):
             panel.annotate(str(index), point, xytext=(3, 7 if index % 2 else -14), textcoords="offset points")
         panel.update_datalim([points.min(axis=0) - 0.05 * span, points.max(axis=0) + 0.05 * span])
@@ -74,11 +74,11 @@ def error_plot(model: Model, peers: dict[str, Model | None], simulation: Simulat
     ]
     directions = cut_directions(array, smooth)
     bound = bound_deg(model, directions)
-    axes.plot(smooth, bound, color=_BLUE, label="Cramér-Rao bound")
-    axes.plot(marks, [trial.rms_deg for trial in errors], "o", color=_ORANGE, label="simulated")
+    axes.plot(smooth, bound, color=BLUE, label="Cramér-Rao bound")
+    axes.plot(marks, [trial.rms_deg for trial in errors], "o", color=ORANGE, label="simulated")
     for (name, peer), dashes in zip(peers.items(), ("--", ":"), strict=True):
         if peer:
-            axes.plot(smooth, bound_deg(peer, directions), dashes, color=_GREY, label=name)
+            axes.plot(smooth, bound_deg(peer, directions), dashes, color=GREY, label=name)
     axes.set_ylim(10 ** np.floor(np.log10(bound.min())), None)
     if array.signal.elevation_deg:
         _logarithmic(axes, "azimuth (°)", "RMS error in azimuth (°)")
@@ -98,9 +98,9 @@ def wrong_wrap_plot(model: Model, simulation: Simulation) -> str:
         rates.append(model.outlier_rate(noises_deg[-1]))
     marks = np.array(noises_deg[-5:])
     shares = np.array([simulation.run(simulation.field_directions(), noise).wrong_share for noise in marks])
-    axes.plot(noises_deg, np.maximum(rates, 1e-12), color=_BLUE, label="predicted")
-    axes.plot(marks[shares > 0], shares[shares > 0], "o", color=_ORANGE, label="simulated")
-    axes.axvline(noise_deg, color=_GREY, linestyle=":", label="the spec's noise")
+    axes.plot(noises_deg, np.maximum(rates, 1e-12), color=BLUE, label="predicted")
+    axes.plot(marks[shares > 0], shares[shares > 0], "o", color=ORANGE, label="simulated")
+    axes.axvline(noise_deg, color=GREY, linestyle=":", label="the spec's noise")
     axes.set_ylim(1e-6, 1)
     _logarithmic(axes, "phase noise (°)", "share of fixes that wrap wrongly")
     return as_svg(figure)
@@ -109,8 +109,8 @@ def wrong_wrap_plot(model: Model, simulation: Simulation) -> str:
 def echo_plot(model: Model) -> str:
     figure, (axes,) = _figure(3.0)
     echoes_db, shares = np.array(list(Simulation(model).echo_shares())).T
-    axes.plot(echoes_db, 100 * shares, "o-", color=_ORANGE, label="simulated")
-    axes.axhline(100 * survival_limit(model), color=_GREY, linestyle=":", label="what counts as surviving")
+    axes.plot(echoes_db, 100 * shares, "o-", color=ORANGE, label="simulated")
+    axes.axhline(100 * survival_limit(model), color=GREY, linestyle=":", label="what counts as surviving")
     axes.set(xlabel="echo, against the source (dB)", ylabel="wrong wraps (%)", ylim=(0, max(105 * shares.max(), 2)))
     axes.grid(alpha=0.3)
     axes.legend(loc="upper left")
@@ -123,7 +123,7 @@ def ambiguity_plot(array: Array) -> str:
     figure, (axes,) = _figure(3.2 if array.axes == 1 else 5)
     if array.axes == 1:
         shifts = np.linspace(-reach[0], reach[0], 2 * int(np.clip(40 * wavelengths, 300, 10_000)) + 1)
-        axes.plot(shifts, likeness(array, shifts[:, None]), color=_BLUE, linewidth=0.8)
+        axes.plot(shifts, likeness(array, shifts[:, None]), color=BLUE, linewidth=0.8)
         axes.set(ylabel="likeness of the phases", ylim=(0, 1.03))
     else:
         side = int(np.clip(30 * wavelengths, 151, 301)) | 1

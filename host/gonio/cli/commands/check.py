@@ -9,7 +9,6 @@ from gonio.bench.capture import Capture, capture
 from gonio.bench.front_end import diagnose
 from gonio.bench.self_test import self_test
 from gonio.bench.settling import settling_finding
-from gonio.cli.calibrate_files import elevation_deg
 from gonio.errors import BoardError, GonioError
 from gonio.link.board import Board
 from gonio.numerics import circular_mean_rad, unit_vectors, wrap_rad
@@ -24,7 +23,11 @@ def run(options: Namespace) -> None:
         has_usual_elevation = tables.array.axes == 1 or tables.array.has_one_elevation
         if (options.az is None) != (options.el is None) and (options.az is None or not has_usual_elevation):
             raise GonioError("a known direction needs both --az and --el")
-        direction = None if options.az is None else unit_vectors(options.az, elevation_deg(tables, options))
+        direction = None
+        if options.az is not None:
+            direction = unit_vectors(
+                options.az, tables.usual_elevation_deg("--el") if options.el is None else options.el
+            )
         findings = list(self_test(board, expected))
         readings = capture(board, wait_s=options.wait)
         findings.append(settling_finding(board, readings))

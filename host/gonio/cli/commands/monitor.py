@@ -9,15 +9,14 @@ from itertools import chain
 from pathlib import Path
 
 from gonio.api import load
+from gonio.cli.gps_option import open_gps
 from gonio.cli.live_view import page_of, show_dial
 from gonio.cli.messages import warn
 from gonio.cli.recordings import opened, scanner_for
 from gonio.clock import SYSTEM_CLOCK
 from gonio.errors import GonioError
 from gonio.files.recording import embedded_tables, has_poses
-from gonio.files.tracks import read_track
-from gonio.gps.live import is_log, listening
-from gonio.gps.logged import LoggedGps
+from gonio.gps.live import is_log
 from gonio.iq.diagnostics import Diagnostics
 from gonio.link.board import Settings
 from gonio.monitor.outputs.rows import RowWriter
@@ -95,11 +94,9 @@ def _station(options: Namespace) -> Station:
 def _gps(options: Namespace, cleanup: ExitStack) -> Gps | None:
     if not options.gps:
         return None
-    if is_log(options.gps):
-        return LoggedGps(options.gps, read_track(Path(options.gps), warn), warn)
-    if options.replay:
+    if options.replay and not is_log(options.gps):
         raise GonioError("--replay plays bearings from the past, so --gps must be a log")
-    return cleanup.enter_context(listening(options.gps, warn))
+    return open_gps(options.gps, cleanup)
 
 
 def _source(options: Namespace, is_watched: bool, gps_ports: Collection[str], cleanup: ExitStack) -> FixSource:
