@@ -18,6 +18,7 @@ from .native import load
 from .records import (
     ARRAY_RECORDS,
     BOARD_RECORDS,
+    CYCLE_RECORDS,
     GRID_BOARD_RECORDS,
     GRID_RECORDS,
     PATTERN_BOARD_RECORDS,
@@ -93,6 +94,7 @@ def _check_shapes(fields: "Fields", has_grid: bool) -> None:
     if not (1 <= sizes["D"] <= 3 and sizes["D"] + sizes["R"] <= sizes["M"]):
         raise BlobError("damaged: its sizes are impossible")
     needed = ARRAY_RECORDS + GRID_RECORDS * has_grid + PATTERN_RECORDS * has_pattern
+    needed += CYCLE_RECORDS * any([name.startswith("cycle") for name in fields])
     if sizes["M"] <= MAX_BOARD_PAIRS:
         has_search = not has_grid or "search_numbers" in fields
         needed += BOARD_RECORDS + GRID_BOARD_RECORDS * has_grid + SEARCH_RECORDS * has_search

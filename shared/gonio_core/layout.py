@@ -1,8 +1,9 @@
 """The envelope of tables.bin, its limits, and the names that it stores as numbers (docs/blob.md)."""
 
 MAGIC = b"GNIO"
-FORMAT_VERSION = 3
-PLAIN_FORMAT_VERSION = 2  # tables with no pattern are still written as this, or the next
+FORMAT_VERSION = 4  # for an SDR behind a switch; other tables are written as the lowest of these that holds them
+PATTERN_FORMAT_VERSION = 3
+PLAIN_FORMAT_VERSION = 2
 GRID_FORMAT_VERSION = 1  # for a grid and a cone
 HEADER_BYTES = 12
 RECORD_HEADER_BYTES = 8

@@ -90,5 +90,11 @@ PATTERN_BOARD_RECORDS = (
     (89, "pattern_whitening", "h", "*"),
     (90, "pattern_echo_millideg", "I", "*"),
 )
+# Format 4 has these.
+CYCLE_RECORDS = (
+    (96, "cycle", "B", "2"),
+    (97, "cycle_dwells_ps", "Q", "2"),
+    (98, "cycle_codes", "H", "*"),
+)
 PLAIN_RECORDS = ARRAY_RECORDS + GRID_RECORDS + GRID_BOARD_RECORDS + BOARD_RECORDS + OPTIONAL_RECORDS + SEARCH_RECORDS
-RECORDS = PLAIN_RECORDS + PATTERN_RECORDS + PATTERN_BOARD_RECORDS
+RECORDS = PLAIN_RECORDS + PATTERN_RECORDS + PATTERN_BOARD_RECORDS + CYCLE_RECORDS

@@ -81,7 +81,7 @@ def test_nonsense_under_a_right_crc_is_refused_or_solved_but_never_crashes(at, j
 
 
 def test_a_later_format_is_refused_as_too_new():
-    for later in (SAMPLE[:4] + b"\x04\x00" + SAMPLE[6:-4], SAMPLE[:-4] + struct.pack("<HBBI", 900, ord("B"), 1, 0)):
+    for later in (SAMPLE[:4] + b"\x05\x00" + SAMPLE[6:-4], SAMPLE[:-4] + struct.pack("<HBBI", 900, ord("B"), 1, 0)):
         with pytest.raises(gonio.DataError, match="too new"):
             gonio.Tables.from_bytes(sealed(later))
 

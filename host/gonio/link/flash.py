@@ -19,7 +19,7 @@ from gonio.link.board import Board, Status
 from gonio.link.ports import BAUD, close_port, find_port, open_port
 from gonio.solvable import FileName, Tables, as_tables
 from gonio.tables.hardware import Hardware
-from gonio_core.layout import FORMAT_VERSION, MAX_BOARD_BYTES
+from gonio_core.layout import MAX_BOARD_BYTES, PATTERN_FORMAT_VERSION
 
 TABLES_NAME = "tables.bin"
 _MAIN_MARK = "gonio_board/main.sha256"  # of the main.py that gonio installed
@@ -60,7 +60,7 @@ def update_tables(tables: Tables, port: str) -> Status:
     with raw_repl(port) as transport:
         if tables.patterns:
             transport.exec("from gonio_core.layout import FORMAT_VERSION")
-            if transport.eval("FORMAT_VERSION") < FORMAT_VERSION:
+            if transport.eval("FORMAT_VERSION") < PATTERN_FORMAT_VERSION:
                 raise BoardError(f"the board on {port} has an older firmware, which cannot use a pattern")
         install(transport, {TABLES_NAME: tables.to_bytes()})
     return _running_status(tables, port)

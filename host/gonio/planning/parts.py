@@ -1,5 +1,6 @@
-"""RecordingOptions about boards, RF switches and detectors (docs/hardware.md)."""
+"""Facts about boards, RF switches and detectors (docs/hardware.md)."""
 
+import math
 from dataclasses import dataclass, replace
 
 from gonio.tables.hardware import DetectorCurve
@@ -61,17 +62,24 @@ class SwitchPart:
     """The control lines, in the order of the pins."""
     codes: tuple[int, ...]
     """For RF1, RF2, …: bit k is the level of line k."""
+    settle_us: float = 0.0
+    most_rate_hz: float = math.inf
+    """How often it may switch. Both figures are approximate, and `switches.settle_us` takes their place."""
 
 
+_PSEMI_RATE_HZ = 25e3  # while the chip makes its own negative supply
 SWITCH_PARTS = {
     "binary": SwitchPart(tuple(f"bit {bit}" for bit in range(6)), tuple(range(64))),
-    "PE42442": SwitchPart(("V1", "V2", "V3"), (1, 2, 3, 0)),
-    "PE42482": SwitchPart(("V1", "V2", "V3"), (0, 4, 2, 6, 1, 5, 3, 7)),
-    "SKY13414": SwitchPart(("V1", "V2", "V3"), (0, 4, 2, 6)),
-    "SKY13322": SwitchPart(("V1", "V2", "V3", "V4"), (1, 2, 4, 8)),
-    "HMC241": SwitchPart(("A", "B"), (0, 1, 2, 3)),
-    "HMC253": SwitchPart(("A", "B", "C"), tuple(range(8))),
+    "PE42442": SwitchPart(("V1", "V2", "V3"), (1, 2, 3, 0), 0.3, _PSEMI_RATE_HZ),
+    "PE42482": SwitchPart(("V1", "V2", "V3"), (0, 4, 2, 6, 1, 5, 3, 7), 1.4, _PSEMI_RATE_HZ),
+    "SKY13414": SwitchPart(("V1", "V2", "V3"), (0, 4, 2, 6), 1.5),
+    "SKY13322": SwitchPart(("V1", "V2", "V3", "V4"), (1, 2, 4, 8), 0.1),
+    "HMC241": SwitchPart(("A", "B"), (0, 1, 2, 3), 0.15),
+    "HMC253": SwitchPart(("A", "B", "C"), tuple(range(8)), 0.12),
 }
+OPERA_CAKE = "opera-cake"
+OPERA_CAKE_PART = SwitchPart((), tuple(range(8)), 0.1)
+OPERA_CAKE_PORTS = ("A1", "A2", "A3", "A4", "B1", "B2", "B3", "B4")
 
 AD8302_HIGHEST_HZ = 2.7e9
 NOMINAL_CURVES = {

@@ -8,14 +8,16 @@ from threadpoolctl import threadpool_limits
 
 from gonio.errors import SpecError, Warn
 from gonio.planning.ambiguity import likeliest_confusion
+from gonio.planning.cycling import read_cycling_hardware
 from gonio.planning.given import model_of_given
-from gonio.planning.searched import horizon_search, model_of_found, no_array_error, problems_of
+from gonio.planning.searched import horizon_search, model_of_found, no_array_error, problems_of, with_reference_first
 from gonio.planning.spec import ArraySpec, SearchSpec, Spec
 from gonio.planning.wiring import read_hardware
 from gonio.search.problem import Problem
 from gonio.search.run import Progress, SearchResult, search, trade_of
 from gonio.search.units import Outcome, search_grids
 from gonio.tables.array import Array
+from gonio.tables.hardware import Hardware
 from gonio.tables.model import Model
 from gonio.tables.quantise import Fields, quantise
 from gonio_core.fixed import COSINE_BITS
@@ -102,7 +104,7 @@ def _search_all_round(spec: Spec, layout: SearchSpec, budget_s: float, options: 
         )
     if searcher.ran_out_of_time:
         warn("the time budget ended the search early on this machine, so another run may give another array")
-    model, *runners_up = found
+    model, *runners_up = map(with_reference_first, found)
     return Plan(model, _tables(spec, model, warn), False, "best found off any grid, not proved", runners_up, [], circle)
 
 
@@ -110,21 +112,28 @@ def _check_hardware_early(spec: Spec) -> None:
     """A wrong pin should not cost a whole search: try the hardware on the least demanding array."""
     assert not isinstance(spec.layout, ArraySpec)
     sections = spec.sections
-    if not any(f"{side}_codes" in sections["switches"] for side in "ab"):
+    if spec.receiver.switched_channels:  # only the count of antennas matters to it
+        _hardware(spec, Array(spec.signal, spec.receiver, np.zeros((spec.layout.antennas, 1)), ()), lambda _: None)
+    elif not any(f"{side}_codes" in sections["switches"] for side in "ab"):
         pair = Array(spec.signal, spec.receiver, np.array([[0.0], [1.0]]), ((0, 1),))
-        read_hardware(sections, pair, lambda _: None)
+        _hardware(spec, pair, lambda _: None)
+
+
+def _hardware(spec: Spec, array: Array, warn: Warn) -> Hardware:
+    read = read_cycling_hardware if spec.receiver.switched_channels else read_hardware
+    return read(spec.sections, array, warn)
 
 
 def uses_board(spec: Spec, model: Model) -> bool:
     """A simultaneous receiver needs no board, unless the spec describes one."""
     is_described = any(spec.sections[name].present for name in ("board", "switches", "detector"))
-    return len(model.array.pairs) <= MAX_BOARD_PAIRS and (is_described or not spec.receiver.simultaneous)
+    return len(model.array.pairs) <= MAX_BOARD_PAIRS and (is_described or spec.receiver.mode != "simultaneous")
 
 
 def _tables(spec: Spec, model: Model, warn: Warn) -> Fields:
     pairs = len(model.array.pairs)
     fits_board = pairs <= MAX_BOARD_PAIRS
-    hardware = read_hardware(spec.sections, model.array, warn if uses_board(spec, model) else lambda _: None)
+    hardware = _hardware(spec, model.array, warn if uses_board(spec, model) else lambda _: None)
     if not fits_board:
         warn(f"with {pairs} pairs these tables are for the host only: a board takes up to {MAX_BOARD_PAIRS}")
     if (grid := model.shortcut) and (1 - grid.cell.fill.max()) / 2 < grid.alias_sigmas.max():

@@ -96,7 +96,23 @@ def model_of_found(spec: Spec, problem: Problem, found: Candidate) -> Model:
     found = _numbered_in_order(problem, found)
     lattice_m = np.diag(problem.unit_m)
     positions_m = (np.array(found.cells) @ lattice_m).round(12)
-    return Model.of(Array(spec.signal, spec.receiver, positions_m, found.pairs, Grid(lattice_m, found.K)))
+    array = Array(spec.signal, spec.receiver, positions_m, found.pairs, Grid(lattice_m, found.K))
+    return with_reference_first(Model.of(array))
+
+
+def with_reference_first(model: Model) -> Model:
+    """Renumbers a two-channel SDR's array, so that the antenna in every pair is antenna 0."""
+    array = model.array
+    if array.receiver.switched_channels != 2:
+        return model
+    hub = next(antenna for antenna in array.pairs[0] if all(antenna in pair for pair in array.pairs))
+    order = [hub, *[antenna for antenna in range(array.antennas) if antenna != hub]]
+    pairs = sorted((order.index(first), order.index(second)) for first, second in array.pairs)
+    array = replace(array, positions_m=array.positions_m[order], pairs=tuple(pairs), grid=None)
+    if grid := model.array.grid:
+        baselines = np.rint(array.baselines_m @ np.linalg.inv(grid.lattice_m)).astype(np.int64)
+        array = replace(array, grid=Grid(grid.lattice_m, baselines))
+    return Model.of(array)
 
 
 def _numbered_in_order(problem: Problem, found: Candidate) -> Candidate:

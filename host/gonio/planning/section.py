@@ -21,11 +21,11 @@ KEYS = {
         "lowest_frequency_hz",
         "echo_db",
     ),
-    "receiver": ("mode", "phase_noise_deg", "cancel_bias", "switch"),
+    "receiver": ("mode", "phase_noise_deg", "cancel_bias", "switch", "channels"),
     "search": ("antennas", "pairs", "max_size_m", "min_spacing_m", "max_outlier_rate", "unit_m", "time_budget_s"),
     "array": ("positions_m", "positions_file", "pairs", "unit_m", "lattice_m", "circle_radius_m", "antennas"),
     "detector": ("kind", "adc_pins", "line_pin", "oversample", "centre_v", "span_v", "quadrature_deg", "line_hz"),
-    "switches": ("part", "a_pins", "b_pins", "a_codes", "b_codes", "settle_us"),
+    "switches": ("part", "a_pins", "b_pins", "a_codes", "b_codes", "settle_us", "dwell_us", "blank_code"),
     "board": ("kind", "strobe_pin"),
 }
 

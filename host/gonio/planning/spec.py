@@ -111,13 +111,17 @@ def _elevation_deg(signal: Section, axes: int, warn: Warn) -> tuple[float, float
 def _receiver(section: Section, echo_db: float | None, warn: Warn) -> Receiver:
     if "phase_noise_deg" not in section:
         warn("receiver.phase_noise_deg is not given, so 10° is assumed")
-    return Receiver(
-        section.number("phase_noise_deg", 0.001, 120, 10),
-        section.choice("mode", ("sequential", "simultaneous")) == "simultaneous",
-        section.flag("cancel_bias"),
-        section.choice("switch", WIRINGS),
-        echo_db,
-    )
+    noise_deg, cancel_bias = section.number("phase_noise_deg", 0.001, 120, 10), section.flag("cancel_bias")
+    mode = section.choice("mode", ("sequential", "simultaneous", "switched"))
+    if mode != "switched":
+        if "channels" in section:
+            raise section.error("channels", 'is only for mode = "switched"')
+        return Receiver(noise_deg, mode == "simultaneous", cancel_bias, section.choice("switch", WIRINGS), echo_db)
+    channels = section.integer("channels", 1, 2, 1)
+    wiring = "any" if channels == 1 else "reference"
+    if section.choice("switch", WIRINGS, wiring) != wiring:
+        raise section.error("switch", "does not apply to a switched SDR, which has one switch; leave it out")
+    return Receiver(noise_deg, channels == 1, cancel_bias, wiring, echo_db, switched_channels=channels)
 
 
 def _require_enough_pairs(section: Section, pairs: int, axes: int, receiver: Receiver) -> None:
@@ -139,7 +143,7 @@ def _search(section: Section, receiver: Receiver, warn: Warn) -> SearchSpec:
         )
     if receiver.simultaneous and pairs >= antennas:
         pairs = antennas - 1
-        warn(f"a simultaneous receiver gains nothing from pairs that close a loop, so {pairs} pairs are used")
+        warn(f"a {receiver.mode} receiver gains nothing from pairs that close a loop, so {pairs} pairs are used")
     _require_enough_pairs(section, pairs, len(size_m), receiver)
     least = most if receiver.switch == "reference" else math.ceil(antennas / 2)
     if pairs < least:
@@ -177,6 +181,8 @@ def _array(
     if not _has_layers(section, positions):
         axes = axes_of(positions, wavelength_m)
     pairs = _pairs(section, len(positions))
+    if receiver.switched_channels == 2 and not all(0 in pair for pair in pairs):
+        raise section.error("pairs", "must all hold antenna 0, which has the receiver's first channel to itself")
     _require_enough_pairs(section, len(pairs), axes, receiver)
     lattice_m = _lattice(section, axes, written_axes)
     return ArraySpec(positions, axes, pairs, lattice_m, "circle_radius_m" in section), written_axes

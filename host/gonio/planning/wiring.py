@@ -60,6 +60,9 @@ def _first_bank(array: Array) -> set[int]:
 
 def read_hardware(sections: dict[str, Section], array: Array, warn: Warn) -> Hardware:
     board, switches, detector = sections["board"], sections["switches"], sections["detector"]
+    for key in ("dwell_us", "blank_code"):
+        if key in switches:
+            raise switches.error(key, 'is only for receiver.mode = "switched"')
     name = board.choice("kind", BOARDS)
     pins = BOARD_PINS[name]
     kind = detector.choice("kind", DETECTORS)
@@ -82,7 +85,7 @@ def read_hardware(sections: dict[str, Section], array: Array, warn: Warn) -> Har
     # The strobe is only an aid, so by default it gives way to any other use of its pin.
     taken = any(pins.strobe in used for used in uses.values())
     strobe = board.integer("strobe_pin", -1, 99, -1 if taken else pins.strobe)
-    _check_pins(uses | {"board.strobe_pin": (strobe,) if strobe >= 0 else ()}, name, pins)
+    check_pins(uses | {"board.strobe_pin": (strobe,) if strobe >= 0 else ()}, name, pins)
     frequency_hz = array.signal.frequency_hz
     is_ad8302 = kind.startswith("ad8302")
     if is_ad8302 and frequency_hz > AD8302_HIGHEST_HZ:
@@ -140,7 +143,7 @@ def _switch(section: Section, side: str, free_pins: tuple[int, ...], reached: li
     return Switch(pins, codes)
 
 
-def _check_pins(uses: dict[str, tuple[int, ...]], board: str, pins: BoardPins) -> None:
+def check_pins(uses: dict[str, tuple[int, ...]], board: str, pins: BoardPins) -> None:
     owners: dict[int, str] = {}
     for key, used in uses.items():
         for pin in used:

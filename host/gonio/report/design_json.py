@@ -24,7 +24,7 @@ def describe(plan: Plan, tables: StoredTables) -> dict[str, Any]:
         "frequency_hz": array.signal.frequency_hz,
         "wave_speed_m_s": array.signal.wave_speed_m_s,
         "max_angle_deg": list(array.signal.max_angle_deg),
-        "mode": "simultaneous" if array.receiver.simultaneous else "sequential",
+        "mode": array.receiver.mode,
         "phase_noise_deg": array.receiver.phase_noise_deg,
         "cancel_bias": array.receiver.cancel_bias,
         "switch": array.receiver.switch,
@@ -44,6 +44,8 @@ def describe(plan: Plan, tables: StoredTables) -> dict[str, Any]:
         "survived_echo_db": survived_echo_db(model),
         "az_sigma_deg": azimuth_deg(model) if array.axes > 1 else None,
         "best_circle": plan.circle and _layout(plan.circle),
+        "channels": tables.cycle and tables.cycle.channels,
+        "dwell_us": tables.cycle and tables.cycle.dwell_us,
     }
 
 

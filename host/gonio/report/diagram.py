@@ -2,7 +2,9 @@
 
 from html import escape
 
+from gonio.report.cycle_sections import slot_names
 from gonio.report.sections import detector_inputs, pin_name
+from gonio.tables.cycle import Cycle
 from gonio.tables.hardware import NOT_WIRED, Hardware
 
 _DETECTORS = {
@@ -58,5 +60,32 @@ def wiring_diagram(hardware: Hardware) -> str:
     shared = ", ".join(str(antenna) for antenna in wired["A"] if antenna in wired["B"])
     note = "Solid lines are coax." + f" An antenna on both switches ({shared}) needs a splitter." * bool(shared)
     parts.append(_text(20, 2 * middle + 8, note))
-    frame = f'viewBox="0 0 820 {2 * middle + 20}" font-size="13" role="img" aria-label="Wiring diagram"'
+    return _svg(parts, 2 * middle + 20)
+
+
+def cycle_diagram(hardware: Hardware, cycle: Cycle) -> str:
+    """Of an SDR behind one switch."""
+    top, height = 20 + 2 * _ROW * (cycle.channels - 1), max(_ROW * cycle.slots + 10, 70)
+    middle, bottom = top + height // 2, top + height
+    parts = [_box(230, top, 130, height, "Opera Cake" if cycle.is_opera_cake else "Switch")]
+    for row, name in enumerate(slot_names(cycle)):
+        y = top + 16 + _ROW * row
+        parts += [_text(168, y + 4, name, "end"), _wire((174, y), (230, y))]
+    parts += [_wire((360, middle), (520, middle))]
+    parts += [_box(520, middle - 35, 160, 70, "HackRF" if cycle.is_opera_cake else "SDR", "USB to the host")]
+    if cycle.channels == 2:
+        parts += [_text(168, 28, "antenna 0", "end"), _wire((174, 24), (600, 24), (600, middle - 35))]
+        parts += [_text(440, 18, "channel 0", "middle"), _text(440, middle - 6, "channel 1", "middle")]
+    if not cycle.is_opera_cake:
+        pins = " ".join(pin_name(hardware, pin) for pin in hardware.switch_a.pins)
+        parts.append(_box(520, bottom + 15, 160, 60, hardware.board, "USB to the host"))
+        parts.append(_wire((520, bottom + 45), (295, bottom + 45), (295, bottom), is_control=True))
+        parts.append(_text(410, bottom + 39, pins, "middle"))
+        bottom += 75
+    parts.append(_text(20, bottom + 28, "Solid lines are coax. The antennas' cables are equally long."))
+    return _svg(parts, bottom + 40)
+
+
+def _svg(parts: list[str], height: int) -> str:
+    frame = f'viewBox="0 0 820 {height}" font-size="13" role="img" aria-label="Wiring diagram"'
     return f'<svg xmlns="http://www.w3.org/2000/svg" {frame}>{"".join(parts)}</svg>'

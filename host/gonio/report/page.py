@@ -4,7 +4,8 @@ from html import escape
 
 from gonio.planning.plan import Plan
 from gonio.report import plots
-from gonio.report.diagram import wiring_diagram
+from gonio.report.cycle_sections import cycle_wiring
+from gonio.report.diagram import cycle_diagram, wiring_diagram
 from gonio.report.figures import Simulation, accuracy_deg, half_wave_model
 from gonio.report.pattern_plot import pattern_figure
 from gonio.report.sections import (
@@ -101,6 +102,9 @@ def _pattern_section(tables: StoredTables) -> list[str]:
 
 
 def _wiring_section(tables: StoredTables) -> list[str]:
+    if cycle := tables.cycle:
+        texts = cycle_wiring(tables.hardware, cycle, tables.array.signal.frequency_hz)
+        return [cycle_diagram(tables.hardware, cycle), *map(_table, texts)]
     if has_wiring(tables):
         return [wiring_diagram(tables.hardware), *map(_table, wiring(tables.hardware))]
     if tables.array.receiver.simultaneous:

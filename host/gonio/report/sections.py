@@ -18,6 +18,7 @@ from gonio.report.figures import (
     size_m,
     survived_echo_db,
 )
+from gonio.report.link_budget import range_rows
 from gonio.tables.array import SPEED_OF_LIGHT_M_S, Array, Grid
 from gonio.tables.hardware import NOT_WIRED, Hardware, Switch
 from gonio.tables.model import Model
@@ -63,7 +64,8 @@ def key_facts(plan: Plan) -> TextTable:
     model, array = plan.model, plan.model.array
     receiver = array.receiver
     shape = ("line", "plane", "3-D array")[array.axes - 1]
-    mode = ("simultaneous" if receiver.simultaneous else "sequential") + ", bias cancelled" * receiver.cancel_bias
+    mode = ("", "one-channel ", "two-channel ")[receiver.switched_channels] + receiver.mode
+    mode += " SDR" * bool(receiver.switched_channels) + ", bias cancelled" * receiver.cancel_bias
     hertz = format_hertz(array.signal.frequency_hz)
     rows: list[tuple[str, ...]] = [("Array", f"{shape} of {array.antennas} antennas, {size_text(array)}, at {hertz}")]
     if array.positions_m.shape[1] > array.axes:
@@ -77,6 +79,7 @@ def key_facts(plan: Plan) -> TextTable:
     rows += [("Pairs", _pairs_text(array)), ("Receiver", f"{mode}, {receiver.phase_noise_deg:g}° of phase noise{echo}")]
     rows += [*_accuracy_rows(model), ("Wrong-wrap rate", rate_text(model.outlier_rate())), *_field_rows(model)]
     rows.append(("Echo", echo_text(model)))
+    rows += range_rows(StoredTables(plan.fields))
     if plan.proof:
         rows.append(("Search", plan.proof))
     if plan.proof and array.signal.elevation_deg:
@@ -194,7 +197,7 @@ def line_length_text(hardware: Hardware) -> str | None:
 
 
 def has_wiring(tables: StoredTables) -> bool:
-    return tables.fits_board and not tables.array.receiver.simultaneous
+    return tables.fits_board and tables.array.receiver.mode == "sequential"
 
 
 def wiring(hardware: Hardware) -> list[TextTable]:

@@ -1,6 +1,7 @@
 """What `gonio design` prints."""
 
 from gonio.planning.plan import Plan
+from gonio.report.cycle_sections import cycle_wiring
 from gonio.report.sections import TextTable, alternatives, antenna_table, has_wiring, key_facts, wiring
 from gonio.tables.stored import StoredTables
 
@@ -14,4 +15,8 @@ def aligned(table: TextTable) -> str:
 
 def summarise(plan: Plan, tables: StoredTables) -> str:
     parts = [key_facts(plan), antenna_table(plan.model), *alternatives(plan)]
-    return "\n\n".join(aligned(part) for part in parts + (wiring(tables.hardware) if has_wiring(tables) else []))
+    if tables.cycle:
+        parts += cycle_wiring(tables.hardware, tables.cycle, tables.array.signal.frequency_hz)
+    elif has_wiring(tables):
+        parts += wiring(tables.hardware)
+    return "\n\n".join(map(aligned, parts))

@@ -62,6 +62,12 @@ class Receiver:
     switch: str = "any"
     echo_db: float | None = None
     """The echo that it is designed to hear beside the source."""
+    switched_channels: int = 0
+    """Of an SDR behind a switch. One channel's errors belong to antennas, so it counts as simultaneous."""
+
+    @property
+    def mode(self) -> str:
+        return "switched" if self.switched_channels else "simultaneous" if self.simultaneous else "sequential"
 
     @property
     def noise_turns(self) -> float:

@@ -32,7 +32,8 @@ def _pack(code: str, values: tuple[float, ...]) -> bytes:
 
 def build(fields: Fields, unknown: tuple[Record, ...] = ()) -> bytes:
     version = layout.GRID_FORMAT_VERSION if "Q" in fields else layout.PLAIN_FORMAT_VERSION
-    version = layout.FORMAT_VERSION if "pattern_grid" in fields else version
+    version = layout.PATTERN_FORMAT_VERSION if "pattern_grid" in fields else version
+    version = layout.FORMAT_VERSION if "cycle" in fields else version
     spare = {record[0] for record in OPTIONAL_RECORDS + SEARCH_RECORDS}
     records = [
         (record_id, ord(code), layout.ESSENTIAL * (record_id not in spare), _pack(code, fields[name]))

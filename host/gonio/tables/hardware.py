@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from gonio.tables.cycle import Cycle
+
 NOT_WIRED = -1
 VOLT = 10_000  # readings are in 0.1 mV
 # What a detector's curve may hold, whether a spec gives it or a calibration fits it.
@@ -41,7 +43,7 @@ class Switch:
 
 @dataclass(frozen=True)
 class Hardware:
-    """For pair (i, j), switch A selects antenna i and switch B antenna j."""
+    """For pair (i, j), switch A selects antenna i and switch B antenna j. With a `cycle`, there is only switch A."""
 
     board: str
     switch_a: Switch
@@ -55,6 +57,8 @@ class Hardware:
     curve: DetectorCurve
     line_hz: float
     """Where the quadrature line has its stated phase; 0 if that phase does not follow frequency."""
+    cycle: Cycle | None = None
+    """For an SDR, which takes the detector's place."""
 
     @property
     def uses_psram_pins(self) -> bool:

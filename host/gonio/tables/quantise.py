@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from gonio.errors import SpecError
 from gonio.lattice.combinations import closest_point_p
 from gonio.numerics import Floats
+from gonio.tables.cycle import Cycle
 from gonio.tables.grid_wraps import GridWraps
 from gonio.tables.hardware import Hardware
 from gonio.tables.model import Model
@@ -145,8 +146,16 @@ def _grid_kernel_fields(grid: GridWraps) -> Fields:
     }
 
 
-def hardware_fields(hardware: Hardware) -> Fields:
+def _cycle_fields(cycle: Cycle) -> Fields:
     return {
+        "cycle": (cycle.channels, int(cycle.is_opera_cake)),
+        "cycle_dwells_ps": (round(1e6 * cycle.dwell_us), round(1e6 * cycle.shortest_dwell_us)),
+        "cycle_codes": cycle.codes,
+    }
+
+
+def hardware_fields(hardware: Hardware) -> Fields:
+    return (_cycle_fields(hardware.cycle) if hardware.cycle else {}) | {
         "board": (layout.BOARDS.index(hardware.board),),
         "switch_a_pins": hardware.switch_a.pins,
         "switch_b_pins": hardware.switch_b.pins,

@@ -13,6 +13,7 @@ from gonio.lattice.combinations import closest_point_p
 from gonio.numerics import Floats, frozen
 from gonio.tables import blob
 from gonio.tables.array import MAX_ANTENNAS, MAX_PAIRS, Array, Grid, Receiver, Signal
+from gonio.tables.cycle import Cycle
 from gonio.tables.grid_wraps import GridWraps
 from gonio.tables.hardware import DetectorCurve, Hardware, Switch
 from gonio.tables.model import Model
@@ -24,7 +25,7 @@ from gonio_core import layout
 from gonio_core.blob import parse, stored_crc
 from gonio_core.fixed import TURN
 from gonio_core.layout import BlobError
-from gonio_core.records import ARRAY_RECORDS, BOARD_RECORDS, OPTIONAL_RECORDS
+from gonio_core.records import ARRAY_RECORDS, BOARD_RECORDS, CYCLE_RECORDS, OPTIONAL_RECORDS
 
 MAX_TABLES_BYTES = 4_000_000
 CALIBRATION_RECORDS = ("offsets", "offset_slopes", "calibrated_millihz")
@@ -74,8 +75,9 @@ class StoredTables:
             "frequency_known" in fields,
             *fields.get("lowest_frequency_hz", ()),
         )
-        noise_deg, echo_db = fields["phase_noise_deg"][0], fields.get("echo_db", ())
-        receiver = Receiver(noise_deg, bool(simultaneous), bool(bias), layout.WIRINGS[wiring], *echo_db)
+        noise_deg, echo_db = fields["phase_noise_deg"][0], fields.get("echo_db", (None,))[0]
+        channels = self.cycle.channels if self.cycle else 0
+        receiver = Receiver(noise_deg, bool(simultaneous), bool(bias), layout.WIRINGS[wiring], echo_db, channels)
         positions_m = self._matrix("positions_m", antennas, axes, dtype=float)
         if "off_axis_m" in fields:
             positions_m = frozen(np.hstack([positions_m, self._matrix("off_axis_m", antennas, -1, dtype=float)]))
@@ -84,6 +86,14 @@ class StoredTables:
             grid = Grid(self._matrix("lattice_m", axes, axes, dtype=float), self._matrix("K", pairs, axes))
         ends = tuple(zip(fields["pairs"][::2], fields["pairs"][1::2], strict=True))
         return Array(signal, receiver, positions_m, ends, grid)
+
+    @cached_property
+    def cycle(self) -> Cycle | None:
+        """Of the switch in front of an SDR, if these tables are for one."""
+        if "cycle" not in self.fields:
+            return None
+        (channels, is_opera_cake), (dwell_ps, shortest_ps) = self.fields["cycle"], self.fields["cycle_dwells_ps"]
+        return Cycle(channels, dwell_ps / 1e6, self.fields["cycle_codes"], shortest_ps / 1e6, bool(is_opera_cake))
 
     @cached_property
     def model(self) -> Model:
@@ -153,6 +163,7 @@ class StoredTables:
             fields["oversample"][0],
             DetectorCurve.from_stored(fields["detector_curve"]),
             fields["line_millihz"][0] / 1000,
+            self.cycle,
         )
 
     def with_offsets(self, offsets: Offsets) -> Self:
@@ -183,7 +194,8 @@ class StoredTables:
 
     def is_same_design(self, other: "StoredTables") -> bool:
         """Whether the two differ only in their calibration."""
-        names = {name for _, name, _, _ in ARRAY_RECORDS + BOARD_RECORDS + OPTIONAL_RECORDS} - _CHANGED_BY_CALIBRATION
+        records = ARRAY_RECORDS + BOARD_RECORDS + OPTIONAL_RECORDS + CYCLE_RECORDS
+        names = {name for _, name, _, _ in records} - _CHANGED_BY_CALIBRATION
         is_same = all(self.fields.get(name) == other.fields.get(name) for name in names)
         return is_same and math.isclose(self.designed_noise_deg, other.designed_noise_deg)
 
@@ -191,7 +203,7 @@ class StoredTables:
         """A right CRC shows only that the writer meant these bytes."""
         try:
             with np.errstate(all="raise", under="ignore"):
-                sound = self._is_array_sound() and self._is_grid_sound()
+                sound = self._is_array_sound() and self._is_grid_sound() and self._is_cycle_sound()
         except (IndexError, ArithmeticError, ValueError):
             sound = False
         if not sound:
@@ -215,6 +227,15 @@ class StoredTables:
             and np.abs(array.baselines_m).max() < 1e7 * signal.wavelength_m
             and 1e-24 < np.trace(self.model.cosine_covariance) < 1e12
             and (not self.fits_board or min(self.hardware.curve.spans_v) > 0)
+        )
+
+    def _is_cycle_sound(self) -> bool:
+        cycle = self.cycle
+        return cycle is None or (
+            self.fits_board
+            and cycle.channels in (1, 2)
+            and cycle.antennas.stop == self.array.antennas
+            and cycle.dwell_range_us[0] <= cycle.dwell_us <= cycle.dwell_range_us[1]
         )
 
     def _is_grid_sound(self) -> bool:
