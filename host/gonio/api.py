@@ -131,16 +131,20 @@ def scan(
     *,
     antennas: Sequence[int] | None = None,
     channels: int | None = None,
+    listen_hz: float | None = None,
     warn: Warn = python_warning,
 ) -> "Sources":
     """Every source in each block of a recording: a file, a file for each channel, or (channels, samples)."""
     from gonio.iq.diagnostics import Diagnostics
-    from gonio.iq.scanner import Scanner, ScanOptions
+    from gonio.iq.scanner import ScanOptions, channel_band_hz
     from gonio.iq.sources import Sources
     from gonio.readers.opening import RecordingOptions, open_recording, require_rate
 
     opened, diagnostics = as_tables(tables), Diagnostics(warn, antennas)
-    scanner = Scanner(opened.estimator(None, True), ScanOptions(block_s, band_hz, sources), diagnostics)
+    if band_hz and listen_hz:
+        raise DataError("listen_hz is a band of 25 kHz, so leave out band_hz")
+    band_hz = channel_band_hz(listen_hz) if listen_hz else band_hz
+    scanner = opened.scanner(ScanOptions(block_s, band_hz, sources), diagnostics)
     facts = RecordingOptions(sample_rate_hz, frequency_hz, antennas, channels)
     with open_recording(_file_names(recording) or as_array(recording), opened.array, facts, diagnostics.say) as samples:
         require_rate(samples)

@@ -3,7 +3,7 @@
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,9 @@ from gonio.iq.snapshots import as_blocks, moments_of, pieces_of, solve_moments
 from gonio.numerics import Complexes, Floats, Pair, unit_vectors
 from gonio.tables.response import Response
 from gonio.tables.stored import StoredTables
+
+if TYPE_CHECKING:
+    from gonio.iq.scanner import Scanner, ScanOptions
 
 FileName = str | os.PathLike[str]
 MOST_AZ_SIGMA_DEG = 20
@@ -94,6 +97,19 @@ class Tables(StoredTables):
             noise_deg = None if NoiseMeter(self, noise_deg).is_asked_to_measure else self.array.receiver.phase_noise_deg
         given_deg = None if noise_deg is None else float(noise_per_row(noise_deg, 1)[0])
         return Estimator(self._manifolds, knows_frequency, given_deg)
+
+    def scanner(
+        self, options: "ScanOptions", diagnostics: Diagnostics, noise_deg: float | str | None = None
+    ) -> "Scanner":
+        """Returns the one for these tables' kind of receiver."""
+        estimator = self.estimator(noise_deg, knows_frequency=True)
+        if not self.cycle:
+            from gonio.iq.scanner import Scanner  # scipy is slow to load, and most commands need no scan
+
+            return Scanner(estimator, options, diagnostics)
+        from gonio.iq.switched.scanner import SwitchedScanner
+
+        return SwitchedScanner(estimator, self.solver(), options, diagnostics)
 
     @cached_property
     def _manifolds(self) -> Manifolds:

@@ -58,7 +58,7 @@ class Estimator:
     """`noise_deg` replaces the noise that the data show. `dead` collects the channels that had to be left out."""
 
     def __init__(self, manifolds: Manifolds, knows_frequency: bool, noise_deg: float | None = None) -> None:
-        self.tables, self._noise_deg = manifolds.tables, noise_deg
+        self.tables, self.noise_deg = manifolds.tables, noise_deg
         self.dead: set[int] = set()
         self._manifolds, self._knows_frequency = manifolds, knows_frequency
         self.manifold = manifolds.of(range(self.tables.array.antennas), knows_frequency)
@@ -135,7 +135,7 @@ class Estimator:
 
     def _bearings_of_several(self, manifold: Manifold, resolved: Resolved, frequency_hz: float) -> Bearings:
         hertz, patterns = np.full(len(resolved.cosines), frequency_hz), self.tables.patterns
-        noise_deg = resolved.noise_deg if self._noise_deg is None else np.full(len(hertz), self._noise_deg)
+        noise_deg = resolved.noise_deg if self.noise_deg is None else np.full(len(hertz), self.noise_deg)
         noise_deg = np.hypot(noise_deg, self.tables.response.error_deg(resolved.cosines, hertz))
         if patterns:  # parting sources needs the amplitudes too, which vary about as much as the phases and are unknown
             noise_deg = np.hypot(noise_deg, patterns.at(frequency_hz).depth_deg)
@@ -184,11 +184,11 @@ class Estimator:
         # The eigenvector takes up one sample's worth of the noise.
         data_deg = pair_noise_deg(shares / noise, 1 / antennas, np.maximum(cells.samples - 1, 1))
         data_deg = np.where(cells.samples > 1, data_deg, array.receiver.phase_noise_deg)
-        data_deg = data_deg if self._noise_deg is None else np.full_like(data_deg, self._noise_deg)
+        data_deg = data_deg if self.noise_deg is None else np.full_like(data_deg, self.noise_deg)
         # The spec's noise stands for the front end's own errors, which no strength of signal removes.
-        judged_deg = np.maximum(data_deg, array.receiver.phase_noise_deg if self._noise_deg is None else 0)
+        judged_deg = np.maximum(data_deg, array.receiver.phase_noise_deg if self.noise_deg is None else 0)
 
-        cell = OneSource(strongest, hertz, data_deg, judged_deg, is_noise_measured=self._noise_deg is None)
+        cell = OneSource(strongest, hertz, data_deg, judged_deg, is_noise_measured=self.noise_deg is None)
         if manifold.pattern_engine:
             bearings = solve_by_pattern(manifold, manifold.pattern_engine, cell)
         else:

@@ -27,6 +27,8 @@ class Chunk:
     """Whether no samples are missing before it."""
     unix_time_s: float | None = None
     overdriven: tuple[int, ...] = ()
+    dwell_us: float | None = None
+    """Of the switch in front of the receiver, where its board is at hand."""
 
     def later(self, samples: int) -> "Chunk":
         seconds = samples / self.rate_hz

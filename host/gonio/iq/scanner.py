@@ -20,7 +20,8 @@ from gonio.iq.transmitters import find_transmitters
 from gonio.units import format_hertz
 
 LEAST_SAMPLES = 64
-MAX_SOUND_VALUES = 12_000_000  # in a block, which is held whole
+USUAL_CHANNEL_HZ = 25e3
+MAX_HELD_VALUES = 12_000_000  # in a block that is held whole
 _LEAST_TAIL = 0.25  # of a block; a shorter end joins the block before
 _LOWEST_SOUND = 1 / 8  # of the design's frequency
 _HIGHEST_SOUND = 1.05
@@ -44,9 +45,13 @@ class ScanOptions:
             raise DataError("the number of sources must be 1 or more")
 
 
+def channel_band_hz(frequency_hz: float, width_hz: float = USUAL_CHANNEL_HZ) -> tuple[float, float]:
+    return frequency_hz - width_hz / 2, frequency_hz + width_hz / 2
+
+
 @dataclass(eq=False)
 class BlockSamples:
-    """One block's samples: summed for radio, and kept for sound."""
+    """One block's samples: summed for a coherent receiver, and kept for sound or a switched one."""
 
     first: Chunk
     wanted: int
@@ -79,12 +84,15 @@ class Scanner:
     """It scans one recording at a time."""
 
     def __init__(self, estimator: Estimator, options: ScanOptions, diagnostics: Diagnostics) -> None:
-        self._estimator, self._options, self._diagnostics = estimator, options, diagnostics
+        self._estimator, self._diagnostics = estimator, diagnostics
+        self.options = options
+        """They may be replaced between two blocks."""
         self._signal = estimator.tables.array.signal
+        self._is_switched = estimator.tables.cycle is not None
 
     def blocks(self, recording: Recording, must_drop: Callable[[], bool] = bool) -> Iterator[Block]:
         """Yields each block with its sources. `must_drop` is asked before each block."""
-        for gathered in self.gather(recording, self._signal.is_sound, must_drop):
+        for gathered in self.gather(recording, self._signal.is_sound or self._is_switched, must_drop):
             if not gathered.is_dropped and (block := self._analyse(gathered)):
                 yield block
 
@@ -99,7 +107,7 @@ class Scanner:
                     unchecked = _CHECKED_SAMPLES
                 unchecked -= chunk.samples.shape[1]
                 self._diagnostics.clipping(chunk.overdriven)
-                if block and not _goes_on(block, chunk):
+                if block and not (_goes_on(block, chunk) and (chunk.follows or not self._is_switched)):
                     yield block
                     block = None
                 at = 0
@@ -122,14 +130,16 @@ class Scanner:
             raise DataError(f"{recording.name} holds {done} samples of each channel, and {LEAST_SAMPLES} are needed")
 
     def _begin(self, first: Chunk, left: int | None, keeps_samples: bool) -> BlockSamples:
-        channels, wanted = len(first.samples), round(min(self._options.block_s * first.rate_hz, 1e15))
+        channels, wanted = len(first.samples), round(min(self.options.block_s * first.rate_hz, 1e15))
         if wanted < LEAST_SAMPLES:
-            raise DataError(f"a block of {self._options.block_s:g} s has {wanted} samples, and needs {LEAST_SAMPLES}")
+            raise DataError(f"a block of {self.options.block_s:g} s has {wanted} samples, and needs {LEAST_SAMPLES}")
         if left is not None and 0 < left < (1 + _LEAST_TAIL) * wanted:
             wanted = left
-        if keeps_samples and wanted * channels > MAX_SOUND_VALUES:
-            most_s = MAX_SOUND_VALUES / channels / first.rate_hz / (1 + _LEAST_TAIL)
-            raise DataError(f"a block of this sound may last up to {most_s:.3g} s; give a shorter --block")
+        if keeps_samples and wanted * channels > MAX_HELD_VALUES:
+            most_s = MAX_HELD_VALUES / channels / first.rate_hz / (1 + _LEAST_TAIL)
+            raise DataError(
+                f"a block of this {'sound' if self._signal.is_sound else 'recording'} may last up to {most_s:.3g} s; give a shorter --block"
+            )
         spectra = (
             None if keeps_samples else SpectrumSum(channels, transform_size(first.rate_hz, wanted, channels), wanted)
         )
@@ -143,7 +153,7 @@ class Scanner:
             signal.lowest_frequency_hz or _LOWEST_SOUND * signal.frequency_hz,
             _HIGHEST_SOUND * signal.frequency_hz,
         )
-        low, high = self._options.band_hz or (usual if signal.is_sound else held)
+        low, high = self.options.band_hz or (usual if signal.is_sound else held)
         if max(low, held[0]) >= min(high, held[1]):
             raise DataError(f"the recording holds {_span(*held)}, and the band is {_span(low, high)}")
         if max(low, held[0]) >= highest_hz:
@@ -157,7 +167,7 @@ class Scanner:
         return max(low, held[0]), min(high, held[1], highest_hz)
 
     def _analyse(self, gathered: BlockSamples) -> Block | None:
-        first, estimator, sources = gathered.first, self._estimator, self._options.sources
+        first, estimator, sources = gathered.first, self._estimator, self.options.sources
         band_hz = self.band_hz(first)
         rows: list[SourceRow] = []
         picture = Picture(np.array(band_hz), np.zeros((1, 2)), np.full((1, 2), -1))
@@ -175,10 +185,13 @@ class Scanner:
         else:
             return None
         self._diagnostics.dead(estimator.dead)
+        return self._block(gathered, rows, picture)
+
+    def _block(self, gathered: BlockSamples, rows: list[SourceRow], picture: Picture) -> Block:
         if rows and not any("calibration covers" in said for said in self._diagnostics.said):
-            self._diagnostics.say(
-                coverage_warning(estimator.tables, np.array([round(row["frequency_hz"]) for row in rows]))
-            )
+            hertz = np.array([round(row["frequency_hz"]) for row in rows])
+            self._diagnostics.say(coverage_warning(self._estimator.tables, hertz))
+        first = gathered.first
         rows = [row | {"time_s": first.time_s} for row in rows]
         return Block(first.time_s, gathered.duration_s, rows, picture, first.unix_time_s)
 
@@ -187,7 +200,11 @@ def _goes_on(block: BlockSamples, chunk: Chunk) -> bool:
     """A block has one tuning, and no gap as long as itself."""
     first = block.first
     is_soon = 0 <= chunk.time_s - first.time_s <= 2 * block.wanted / first.rate_hz
-    return is_soon and (chunk.centre_hz, chunk.rate_hz) == (first.centre_hz, first.rate_hz)
+    return is_soon and (chunk.centre_hz, chunk.rate_hz, chunk.dwell_us) == (
+        first.centre_hz,
+        first.rate_hz,
+        first.dwell_us,
+    )
 
 
 def _span(low_hz: float, high_hz: float) -> str:

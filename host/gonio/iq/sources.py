@@ -15,7 +15,7 @@ FULL_LEVEL_DB = 40
 LEAST_SHOWN_POWER = 1e-3  # of the noise
 
 SourceRow = dict[str, Any]
-"""One source in one block, with the columns of `Sources`."""
+"""One source in one block, with the columns of `Sources`. In radio it also has `phases_rad` and `data_noise_deg`."""
 
 _OWN_COLUMNS = ("time_s", "frequency_hz", "bandwidth_hz", "snr_db")
 
@@ -64,3 +64,7 @@ class Block:
     rows: list[SourceRow]
     picture: Picture
     unix_time_s: float | None = None
+    doubt: str | None = None
+    """Why it has no valid row, where that is known."""
+    is_crowded: bool = False
+    """Whether another dwell might have given one."""

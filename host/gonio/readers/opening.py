@@ -62,13 +62,14 @@ def open_recording(
     given: Sequence[str] | NDArray[Any], array: Array, facts: RecordingOptions, warn: Warn
 ) -> Iterator[Recording]:
     """From samples; or from names: one, or one for each channel."""
-    if facts.antennas is not None and not len(set(facts.antennas)) == len(facts.antennas) == array.antennas:
-        raise DataError(f"--antennas must list {array.antennas} different numbers, one for each antenna")
+    if facts.antennas is not None and not len(set(facts.antennas)) == len(facts.antennas) == array.channels:
+        each = "channel of the SDR" if array.receiver.switched_channels else "antenna"
+        raise DataError(f"--antennas must list {array.channels} different numbers, one for each {each}")
     with ExitStack() as cleanup:
         if isinstance(given, np.ndarray):
-            parts = [from_array(given, facts.channels or array.antennas)]
+            parts = [from_array(given, facts.channels or array.channels)]
         else:
-            channels = 1 if len(given) > 1 else facts.channels or array.antennas
+            channels = 1 if len(given) > 1 else facts.channels or array.channels
             parts = [part for name in given for part in _open(name, channels, facts, cleanup, warn)]
         if not parts:
             raise DataError("no recording is given")
@@ -141,7 +142,7 @@ def _completed(recording: Recording, array: Array, facts: RecordingOptions, warn
             if rate_hz:
                 warn(f"{recording.name} is taken to be centred on {format_hertz(design_hz)}; see --frequency")
         time_s = chunk.time_s or time_s
-        numbers = list(facts.antennas or range(array.antennas))
+        numbers = list(facts.antennas or range(array.channels))
         overdriven = tuple(numbers.index(channel) for channel in chunk.overdriven if channel in numbers)
         yield replace(
             chunk, samples=samples, time_s=time_s, rate_hz=rate_hz, centre_hz=centre_hz, overdriven=overdriven
@@ -156,8 +157,15 @@ def _agreed(stated: float, given: float | None, option: str, name: str, warn: Wa
 
 
 def _antennas_of(samples: NDArray[Any], array: Array, antennas: Sequence[int] | None, name: str) -> NDArray[Any]:
+    switched = (
+        f"these tables are for a switched SDR with {array.channels}" if array.receiver.switched_channels else None
+    )
     if not np.iscomplexobj(samples) and not array.signal.is_sound:
-        if len(samples) % 2 or (antennas is None and len(samples) != 2 * array.antennas):
+        if len(samples) % 2 or (antennas is None and len(samples) != 2 * array.channels):
+            if switched:
+                raise DataError(
+                    f"{name} has {len(samples)} real channels, and {switched}, which needs I and Q for each"
+                )
             raise DataError(
                 f"{name} has {len(samples)} real channels, and a radio array of {array.antennas} antennas needs "
                 "I and Q for each; for sound, give wave_speed_m_s in the spec"
@@ -167,7 +175,8 @@ def _antennas_of(samples: NDArray[Any], array: Array, antennas: Sequence[int] | 
         return samples[list(antennas)]
     if antennas is not None:
         raise DataError(f"--antennas names channel {max(antennas)}, and {name} has channels 0 to {len(samples) - 1}")
-    if len(samples) != array.antennas:
-        advice = "; --antennas chooses among them" * (len(samples) > array.antennas)
-        raise DataError(f"{name} has {len(samples)} channels, and the array has {array.antennas} antennas{advice}")
+    if len(samples) != array.channels:
+        advice = "; --antennas chooses among them" * (len(samples) > array.channels)
+        needed = switched or f"the array has {array.antennas} antennas"
+        raise DataError(f"{name} has {len(samples)} channels, and {needed}{advice}")
     return samples

@@ -118,6 +118,11 @@ class Array:
         return len(self.positions_m)
 
     @property
+    def channels(self) -> int:
+        """How many a receiver of I/Q has."""
+        return self.receiver.switched_channels or self.antennas
+
+    @property
     def axes(self) -> int:
         """How many direction cosines it measures."""
         return len(self.signal.max_angle_deg)

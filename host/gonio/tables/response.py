@@ -92,7 +92,7 @@ class Response:
         return self.offsets.turns + detuning * self.offsets.slopes_turns
 
     def residuals_rad(
-        self, phases_rad: Floats, directions: Floats, frequency_hz: Floats | float, tuned_hz: float
+        self, phases_rad: Floats, directions: Floats, frequency_hz: Floats | float, tuned_hz: Floats | float
     ) -> Floats:
         """Returns what the directions leave unexplained, (..., pairs), less any bias that the receiver cancels.
 

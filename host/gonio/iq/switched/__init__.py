@@ -1,0 +1,1 @@
+"""Pair phases from an SDR behind a free-running switch, with no I/O (docs/method.md)."""
