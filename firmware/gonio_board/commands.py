@@ -1,11 +1,15 @@
 """The text commands that a host may send (docs/protocol.md). Unknown ones are ignored."""
 
 import struct
+import sys
 
-from gonio_core import frames
+from gonio_core import VERSION, frames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from .cycle import Stepper
     from .finder import Finder
     from .port import Port
 
@@ -14,107 +18,54 @@ _PIECE_BYTES = 180  # its frame then needs no padding
 
 
 class Commands:
-    def __init__(self, finder: "Finder", port: "Port", tables_path: str) -> None:
-        self._finder, self._port, self._tables_path = finder, port, tables_path
-        self._handlers = {
-            "info": self._info,
-            "freq": self._frequency,
-            "frequency": self._frequency,
-            "average": self._average,
-            "rate": self._rate,
-            "squelch": self._squelch,
-            "raw": self._raw,
-            "settle": self._settle,
-            "test": self._test,
-        }
+    """A subclass fills in `handlers`. Each takes the words after its own, and raises ValueError to refuse."""
+
+    handlers: "dict[str, Callable[[list[str]], None]]"
+
+    def __init__(self, loop: "Finder | Stepper", port: "Port", tables_path: str) -> None:
+        self._loop, self._port, self._tables_path = loop, port, tables_path
 
     def poll(self) -> None:
         line = self._port.read_line()
         if not line:
             return
         words = line.lower().split()
-        if not words or words[0] not in self._handlers:
+        if not words or words[0] not in self.handlers:
             return
         try:
-            self._handlers[words[0]](words[1:])
+            self.handlers[words[0]](words[1:])
             reply = f"ok {words[0]}"
         except ValueError as error:
             reply = f"refused {words[0]}: {error}"
         if words[0] != "test":
-            self._finder.restart()
-        self._finder.send_status(_PATIENCE_MS)
-        self._send(frames.REPLY, reply.encode())
+            self._loop.restart()
+        self._loop.send_status(_PATIENCE_MS)
+        self.send(frames.REPLY, reply.encode())
 
-    def _send(self, kind: int, payload: bytes) -> bool:
+    def send(self, kind: int, payload: bytes) -> bool:
         port = self._port
         return port.send(port.pieces(port.padded(frames.build(kind, payload))), _PATIENCE_MS)
 
-    def _info(self, _: "list[str]") -> None:
-        acquisition = self._finder.acquisition
-        acquisition.set_settling(acquisition.stated_settle_us)  # a trial of settling ends with the host that began it
+    def send_tables(self, _: "list[str]") -> None:
         offset = 0
         with open(self._tables_path, "rb") as stream:
             while True:
                 piece = stream.read(_PIECE_BYTES)
                 place = struct.pack(frames.struct_format(frames.TABLES_FIELDS), offset)
-                if not (piece and self._send(frames.TABLES, place + piece)):
+                if not (piece and self.send(frames.TABLES, place + piece)):
                     return
                 offset += len(piece)
 
-    def _frequency(self, words: "list[str]") -> None:
-        finder = self._finder
-        millihz = _millihertz(words[0] if len(words) == 1 else "")
-        if millihz > finder.kernel.highest_millihz:
-            raise ValueError(f"above {finder.kernel.highest_millihz // 1000} Hz, this array's bearings are ambiguous")
-        if millihz > finder.acquisition.detector.highest_millihz:
-            raise ValueError(f"this detector works up to {finder.acquisition.detector.highest_millihz // 1000} Hz")
-        if millihz < finder.lowest_millihz:
-            raise ValueError(f"this array and detector work down to {finder.lowest_millihz // 1000 + 1} Hz")
-        finder.tune(millihz)
 
-    def _average(self, words: "list[str]") -> None:
-        self._finder.acquisition.average = _whole(words, 1, frames.MAX_AVERAGE)
-
-    def _rate(self, words: "list[str]") -> None:
-        self._finder.rate_hz = _whole(words, 0, frames.MAX_RATE_HZ)
-
-    def _squelch(self, words: "list[str]") -> None:
-        squelch = self._finder.squelch
-        level_percent = _whole(words[:1], 0, 100)
-        usual_deg = squelch.usual_spread_deg if level_percent else 181  # no spread reaches it
-        squelch.set_limits(level_percent, _whole(words[1:], 1, 181) if len(words) > 1 else usual_deg)
-
-    def _settle(self, words: "list[str]") -> None:
-        self._finder.acquisition.set_settling(_whole(words, 0, frames.MAX_SETTLE_US))
-
-    def _raw(self, words: "list[str]") -> None:
-        if len(words) != 1 or words[0] not in ("on", "off", "1", "0"):
-            raise ValueError("it takes on or off")
-        self._finder.raw = words[0] in ("on", "1")
-
-    def _test(self, words: "list[str]") -> None:
-        kernel = self._finder.kernel
-        if len(words) != kernel.pairs:
-            raise ValueError("it takes a phase for each pair")
-        for pair, word in enumerate(words):
-            kernel.work[pair] = _whole([word], 0, 65535)
-        kernel.run()
-        results = kernel.results()
-        self._send(frames.TEST, struct.pack(f"<{len(results)}i", *results))
+def status_frame(settings: "tuple[int, ...]", code: str) -> bytearray:
+    """`settings` are the status's fields after the protocol's version. `code` says what does the board's work."""
+    release = ".".join([str(sys.implementation.version[part]) for part in range(3)])
+    versions = f"{VERSION} {sys.implementation.name} {release} {sys.platform} {code}"
+    packed = struct.pack(frames.struct_format(frames.STATUS_FIELDS), frames.PROTOCOL_VERSION, *settings)
+    return frames.build(frames.STATUS, packed + versions.encode())
 
 
-def _whole(words: "list[str]", least: int, most: int) -> int:
+def whole(words: "list[str]", least: int, most: int) -> int:
     if len(words) != 1 or not words[0].isdigit() or not least <= int(words[0]) <= most:
         raise ValueError(f"it takes a whole number from {least} to {most}")
     return int(words[0])
-
-
-def _millihertz(text: str) -> int:
-    """From 433920000 or 433.92e6, exactly: a board's floats hold only seven digits."""
-    parts = text.split("e")
-    halves = parts[0].split(".")
-    power = parts[-1].lstrip("+") if len(parts) > 1 else "0"
-    if len(parts) > 2 or len(halves) > 2 or not ("".join(halves).isdigit() and power.isdigit() and len(power) < 3):
-        raise ValueError("it takes a frequency in Hz, such as 433.92e6")
-    decimals = len(halves[1]) if len(halves) > 1 else 0
-    return int(int("".join(halves)) * 10 ** (int(power) + 3) // 10**decimals)

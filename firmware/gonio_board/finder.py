@@ -4,12 +4,12 @@ A fix is sent each time that one is due. In between the board listens, and holds
 When the time comes it tries once more, and sends the newer fix unless only the held one had a signal.
 """
 
-import struct
-import sys
 import time
 
-from gonio_core import VERSION, frames
+from gonio_core import frames
 from gonio_core.native import const, load
+
+from .commands import status_frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -68,13 +68,11 @@ class Finder:
     def restart(self) -> None:
         """Call after changing a setting. The fix in hand is dropped, and none is sent until the host has been told."""
         self.steps = self._steps()
-        self._status = self._port.pieces(self._port.padded(frames.build(frames.STATUS, self._describe())))
+        self._status = self._port.pieces(self._port.padded(self._describe()))
         self._announced_s = -1
 
-    def _describe(self) -> bytes:
-        settings = struct.pack(
-            frames.struct_format(frames.STATUS_FIELDS),
-            frames.PROTOCOL_VERSION,
+    def _describe(self) -> bytearray:
+        settings = (
             int(self.raw),
             self._tables_crc,
             self._tables_bytes,
@@ -84,9 +82,7 @@ class Finder:
             self.squelch.level_percent,
             self.squelch.spread_limit_deg,
         )
-        release = ".".join([str(sys.implementation.version[part]) for part in range(3)])
-        code = "viper" if self.kernel.native else "bytecode"
-        return settings + f"{VERSION} {sys.implementation.name} {release} {sys.platform} {code}".encode()
+        return status_frame(settings, "viper" if self.kernel.native else "bytecode")
 
     def send_status(self, patience_ms: int) -> None:
         if self._port.send(self._status, patience_ms):

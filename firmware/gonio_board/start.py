@@ -9,20 +9,22 @@ from gonio_core.kernel import Kernel
 from gonio_core.layout import MAX_BOARD_BYTES, BlobError
 from gonio_core.memory import unload
 
-from .commands import Commands
+from .finder_commands import FinderCommands
 from .port import Port
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from gonio_core.blob import Fields
 
+    from .commands import Commands
+    from .cycle import Stepper
     from .finder import Finder
 
 
 def run(tables_path: str) -> None:
     port = Port()
     try:
-        finder = build(tables_path, port)
+        loop, commands = build(tables_path, port)
     except BlobError as error:
         fault = f"its tables file is {error}"
     except OSError:
@@ -32,13 +34,12 @@ def run(tables_path: str) -> None:
     except (ValueError, IndexError, ZeroDivisionError) as error:
         fault = f"its tables do not suit it ({error})"
     else:
-        commands = Commands(finder, port, tables_path)
         gc.collect()
         if hasattr(gc, "threshold"):
             gc.threshold(-1)  # back to the default: see __init__.py
         has_input = port.has_input
         while True:
-            for _ in finder.steps:
+            for _ in loop.steps:
                 if has_input():
                     break
             commands.poll()
@@ -49,10 +50,15 @@ def run(tables_path: str) -> None:
             time.sleep_ms(20)
 
 
-def build(tables_path: str, port: Port) -> "Finder":
+def build(tables_path: str, port: Port) -> "tuple[Finder | Stepper, Commands]":
     """Each stage is imported once the one before has given back its memory."""
     fields, crc_and_size = _read(tables_path)
     unload("gonio_core.blob", "gonio_core.records")
+    if "cycle" in fields:
+        from .cycle import Stepper, StepperCommands
+
+        stepper = Stepper(fields, port, crc_and_size)
+        return stepper, StepperCommands(stepper, port, tables_path)
     kernel = Kernel(fields)
     for name in ("Q", "P", "plane_mu", "steps", "step_normals", "step_odds", "search_weights"):
         fields.pop(name, None)
@@ -61,7 +67,7 @@ def build(tables_path: str, port: Port) -> "Finder":
     finder = assemble(fields, kernel, port, crc_and_size)
     fields.clear()
     unload("gonio_board.assemble", "gonio_board.schedule")
-    return finder
+    return finder, FinderCommands(finder, port, tables_path)
 
 
 def _read(tables_path: str) -> "tuple[Fields, tuple[int, int]]":

@@ -146,6 +146,8 @@ def scan(
     band_hz = channel_band_hz(listen_hz) if listen_hz else band_hz
     scanner = opened.scanner(ScanOptions(block_s, band_hz, sources), diagnostics)
     facts = RecordingOptions(sample_rate_hz, frequency_hz, antennas, channels)
+    if any(name.startswith(("rtl://", "soapy://")) for name in _file_names(recording)):
+        raise DataError("a live receiver never ends, so `scan` would never return; use the gonio command")
     with open_recording(_file_names(recording) or as_array(recording), opened.array, facts, diagnostics.say) as samples:
         require_rate(samples)
         return Sources.of(opened.array, [row for block in scanner.blocks(samples) for row in block.rows])

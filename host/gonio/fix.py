@@ -65,9 +65,11 @@ class Fix:
     el_sigma_deg: float | None = None
     noise_deg: float | None = None
     snr_db: float | None = None
-    """From a coherent receiver."""
+    """From a receiver of I/Q."""
     pose: Pose | None = None
     """With a GPS, where the station was and how it faced."""
+    data_noise_deg: float | None = None
+    """The noise that a receiver of I/Q measured in the phases, before any fit."""
 
     @property
     def direction(self) -> Floats:

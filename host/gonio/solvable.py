@@ -21,6 +21,7 @@ from gonio.files.tables_file import read_tables_bytes
 from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.estimator import Estimator
 from gonio.iq.manifold import Manifolds
+from gonio.iq.measured import MeasuredSolver
 from gonio.iq.snapshots import as_blocks, moments_of, pieces_of, solve_moments
 from gonio.numerics import Complexes, Floats, Pair, unit_vectors
 from gonio.tables.response import Response
@@ -109,7 +110,12 @@ class Tables(StoredTables):
             return Scanner(estimator, options, diagnostics)
         from gonio.iq.switched.scanner import SwitchedScanner
 
-        return SwitchedScanner(estimator, self.solver(), options, diagnostics)
+        return SwitchedScanner(estimator, self.measured_solver, options, diagnostics)
+
+    @cached_property
+    def measured_solver(self) -> MeasuredSolver:
+        """For phases that come with their own noise."""
+        return MeasuredSolver(self, self.solver())
 
     @cached_property
     def _manifolds(self) -> Manifolds:

@@ -12,9 +12,11 @@ MAX_COMMAND_CHARS = 120
 MAX_AVERAGE = 256
 MAX_RATE_HZ = 1000
 MAX_SETTLE_US = 10000
+MAX_DWELL_NS = 5000000
+NOT_PARKED = 255
 SEQ_MASK = 0xFFFFFFF  # stays a small integer on a 32-bit board
 
-FIX, STATUS, TABLES, REPLY, FAULT, TEST = 1, 2, 3, 4, 5, 6
+FIX, STATUS, TABLES, REPLY, FAULT, TEST, CYCLE = 1, 2, 3, 4, 5, 6, 7
 
 # Bits of a fix's `flags`.
 VALID, SIGNAL, RAW, ONSET = 1, 2, 4, 8
@@ -45,6 +47,8 @@ STATUS_FIELDS = (
     ("squelch_percent", "B"),
     ("spread_limit_deg", "B"),
 )
+
+CYCLE_FIELDS = (("dwell_clocks", "I"), ("clock_hz", "I"), ("parked_slot", "B"))
 
 # Followed by a piece of tables.bin.
 TABLES_FIELDS = (("offset", "I"),)

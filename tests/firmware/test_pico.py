@@ -13,6 +13,7 @@ from gonio.link.board import Board, Settings
 from gonio.link.flash import raw_repl, update_tables
 from sample_arrays import LINE, example_tables, tables_of
 from support import columns
+from switched_trials import switched_tables
 
 pytestmark = pytest.mark.pico
 
@@ -21,7 +22,7 @@ import gc
 from gonio_board import start, port
 port = port.Port()
 port._write = len
-finder = start.build("tables.bin", port)
+finder, _ = start.build("tables.bin", port)
 grown = 0
 for finder.raw, finder.acquisition.average, finder.rate_hz in ((False, 1, 0), (True, 3, 100)):
     finder.restart()
@@ -151,3 +152,35 @@ def test_the_measured_60_ghz_phases_give_the_virtual_boards_median(pico, cli):
     median_deg = np.median(np.abs(rows["az_deg"] - odd.az_deg[rows["seq"].astype(int) % len(odd.az_deg)]))
     print(f"median error {median_deg:.3f}°")
     assert median_deg == pytest.approx(0.775, abs=0.015)
+
+
+def slots_seen(pico, clocks, pins):
+    """Returns each whole slot's code and clocks, from the first time that the code is 0."""
+    trace = pico.trace_pio(clocks)
+    assert trace["divider"] == [1, 0]
+    runs = [
+        (sum((levels >> pin & 1) << bit for bit, pin in enumerate(pins)), length) for levels, length in trace["runs"]
+    ]
+    runs = runs[2:-1]
+    return runs[[code for code, _ in runs].index(0) :]
+
+
+def test_the_pio_steps_the_switch_in_order_and_to_the_clock(powered, cli):
+    tables = switched_tables(part="HMC253", a_pins=[8, 6, 7])
+    update_tables(tables, powered.port)  # it restarts, and nothing is sent to set it going
+    assert slots_seen(powered, 12_000, (8, 6, 7))[:12] == [(code, 500) for code in range(6)] * 2  # 4 µs at 125 MHz
+
+    assert "2.496 µs: 312 clocks at 125 MHz" in cli("set", "--port", powered.port, "--dwell", 2.497).out
+    assert slots_seen(powered, 8_000, (8, 6, 7))[:12] == [(code, 312) for code in range(6)] * 2
+
+    assert "parked on antenna 3" in cli("set", "--port", powered.port, "--park", 3).out
+    assert powered.trace_pio(3_000)["runs"] == [[1 << 8 | 1 << 6, 3_000]]
+
+    assert "running" in cli("set", "--port", powered.port, "--park", "off").out
+    assert slots_seen(powered, 8_000, (8, 6, 7))[:6] == [(code, 312) for code in range(6)]
+
+
+def test_the_longest_cycle_fits_the_pio(powered):
+    circle = [[np.sin(turn), np.cos(turn)] for turn in np.arange(9) * 2 * np.pi / 9]
+    update_tables(switched_tables(positions_m=circle, dwell_us=1.2), powered.port)
+    assert slots_seen(powered, 5_000, (2, 3, 4, 5))[:10] == [(code, 150) for code in range(10)]

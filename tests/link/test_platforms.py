@@ -37,7 +37,7 @@ def test_one_late_reply_is_not_taken_for_the_next(cli, line):
         b"self.tests = getattr(self, 'tests', 0) + 1; __import__('time').sleep(1.5 * (self.tests == 2)); kernel.run()"
     )
     with flashed(line, Source(25, noise_deg=3), paced=True) as bench:
-        patch_board_file(bench, "gonio_board/commands.py", b"kernel.run()", late)
+        patch_board_file(bench, "gonio_board/finder_commands.py", b"kernel.run()", late)
         assert "20 vectors match" in cli("check").out
 
 

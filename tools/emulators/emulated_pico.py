@@ -98,6 +98,10 @@ class EmulatedPico:
         """What the pins and the ADC did since the last call: see pico/bench.mjs."""
         return dict(self._ask("take_log"))
 
+    def trace_pio(self, clocks: int) -> dict[str, Any]:
+        """Steps the PIO's first machine that many times: see pico/chip.mjs."""
+        return dict(self._ask("trace_pio", clocks))
+
     @contextmanager
     def unread(self) -> Iterator[None]:
         """The host keeps the port open, and takes no USB packet."""

@@ -20,16 +20,17 @@ _RATE_SLACK = 0.95
 
 
 def self_test(board: Board, expected: Tables | None) -> Iterator[Finding]:
-    status = board.status
-    versions = f"firmware {status.firmware} on {status.interpreter}; host {VERSION}"
-    yield (
-        Finding("ok", "versions", versions)
-        if status.firmware == VERSION
-        else Finding("warn", "versions", f"{versions}; run `gonio flash`")
-    )
+    yield versions_finding(board)
     yield _tables_finding(board, expected)
     yield _kernel_finding(board)
     yield _rate_finding(board)
+
+
+def versions_finding(board: Board) -> Finding:
+    versions = f"firmware {board.status.firmware} on {board.status.interpreter}; host {VERSION}"
+    if board.status.firmware == VERSION:
+        return Finding("ok", "versions", versions)
+    return Finding("warn", "versions", f"{versions}; run `gonio flash`")
 
 
 def _tables_finding(board: Board, expected: Tables | None) -> Finding:

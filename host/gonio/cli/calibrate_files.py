@@ -13,13 +13,15 @@ from gonio.estimate.known import Known
 from gonio.files.phases import PhaseRows
 from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.known_source import KnownPhases, known_phases
+from gonio.iq.switched.known_source import switched_known_phases
+from gonio.iq.switched.scanner import SwitchedScanner
 from gonio.numerics import Floats
 from gonio.readers.opening import holds_samples
 from gonio.readers.phases import read_phases
 from gonio.solvable import Tables
 from gonio.units import format_hertz
 
-_TURN_BLOCK_S = 0.1  # a slow circle turns by 2° in it
+_SHORT_BLOCK_S = 0.1  # a slow circle turns by 2° in it
 
 
 def is_iq(options: Namespace) -> bool:
@@ -63,20 +65,24 @@ def frequencies_hz(tables: Tables, rows: PhaseRows, options: Namespace) -> Float
 def read_recording(tables: Tables, options: Namespace, is_enough: Callable[[float], bool] | None = None) -> KnownPhases:
     """Returns the phases of its strongest source, and says which that is. `is_enough` is for a turn."""
     diagnostics = Diagnostics(warn, options.antennas)
-    scanner = scanner_for(tables.with_patterns(None), options, diagnostics, _TURN_BLOCK_S if is_enough else 1.0)
+    block_s = _SHORT_BLOCK_S if is_enough or tables.cycle else 1.0
+    scanner = scanner_for(tables.with_patterns(None), options, diagnostics, block_s)
     with opened(options.known, tables, options, diagnostics) as recording, with_progress(recording) as samples:
-        found = known_phases(scanner, samples, tables.array, diagnostics, is_enough)
+        if isinstance(scanner, SwitchedScanner):
+            found = switched_known_phases(scanner, samples, tables.array, is_enough)
+        else:
+            found = known_phases(scanner, samples, tables.array, diagnostics, is_enough)
     low, high = (_hertz(value) for value in np.quantile(found.frequency_hz, [0, 1]))
     used = (
         f"from {low} to {high}"
         if tables.array.signal.is_sound
         else f"at {_hertz(float(np.median(found.frequency_hz)))}"
     )
-    if found.strangers and not options.band:
+    if found.strangers and not (options.band or options.listen):
         others = ", ".join(f"{_hertz(hertz)} ({level_db:.0f} dB)" for hertz, level_db in found.strangers[:3])
         warn(
             f"the strongest signal is {used} and is taken as the source, but there are others: {others}; "
-            "if the source is one of those, this calibration is wrong, so choose it with --band LO,HI"
+            "if the source is one of those, this calibration is wrong, so choose it with --listen HZ or --band LO,HI"
         )
     note(f"The source is the signal {used}.")
     return found

@@ -11,7 +11,7 @@ from gonio.cli.messages import note, warn
 from gonio.errors import GonioError
 from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.recording import Chunk, Recording
-from gonio.iq.scanner import Scanner, ScanOptions
+from gonio.iq.scanner import ScanOptions
 from gonio.iq.simulated import busy_band, simulate
 from gonio.iq.waterfall import Waterfall
 from gonio.monitor.session import MonitorOptions, Session
@@ -38,7 +38,7 @@ def run(options: Namespace) -> None:
     def chunks(numbers: Iterator[int]) -> Iterator[Chunk]:
         return (Chunk(pieces[at % _BLOCKS], at * _BLOCK_S, _RATE_HZ, _CENTRE_HZ, follows=False) for at in numbers)
 
-    scanner = Scanner(tables.estimator(None, True), ScanOptions(_BLOCK_S), Diagnostics(warn))
+    scanner = tables.scanner(ScanOptions(_BLOCK_S), Diagnostics(warn))
     blocks = list(scanner.blocks(Recording("the simulation", lambda: chunks(iter(range(_BLOCKS))))))
     print(f"{'frequency':>13} {'width':>8} {'SNR':>7} {'true':>8} {'measured':>9} {'error':>7}  valid")
     errors_deg = []

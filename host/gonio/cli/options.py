@@ -1,6 +1,7 @@
 """The options that several commands have."""
 
 from argparse import ArgumentParser
+from collections.abc import Callable
 from functools import partial
 
 from gonio.cli.values import (
@@ -10,6 +11,7 @@ from gonio.cli.values import (
     antenna,
     azimuth,
     band,
+    channel,
     elevation,
     hertz,
     noise,
@@ -53,11 +55,17 @@ def add_settings(parser: ArgumentParser) -> None:
     add("--squelch", type=whole(0, 100), metavar="PERCENT", help="the least level of a signal; 0 is no squelch")
 
 
+def add_receiver(add: Callable[..., object]) -> None:
+    add("--listen", type=channel, metavar="HZ[,WIDTH]", help="the channel to follow (default width: 25k)")
+    add("--gain", type=number(-20, 120), metavar="DB", help="of a live receiver: the nearest that it has")
+
+
 def add_recording(parser: ArgumentParser, block_s: float = 1, has_sources: bool = True) -> None:
     add = parser.add_argument_group("I/Q and sound (docs/scan.md)").add_argument
-    add("--sample-rate", type=hertz, metavar="HZ", help="where the recording does not give it")
+    add("--sample-rate", type=hertz, metavar="HZ", help="where the recording does not give it; or a receiver's")
     add("--block", type=number(1e-6, 1e6), metavar="S", help=f"seconds in each block (default: {block_s:g})")
     add("--band", type=band, metavar="LO,HI", help="look only between these frequencies")
+    add_receiver(add)
     if has_sources:
         add("--sources", type=whole(1, 1000), metavar="N", help="how many there are, where the data cannot tell")
     add("--channels", type=whole(1, 1024), metavar="N", help="in a raw file, if more than the array has antennas")

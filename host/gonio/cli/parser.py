@@ -10,6 +10,7 @@ from gonio.cli.options import (
     add_direction,
     add_noise,
     add_port,
+    add_receiver,
     add_recording,
     add_settings,
     add_wait,
@@ -24,6 +25,7 @@ from gonio.cli.values import (
     hertz,
     names,
     number,
+    power_dbm,
     several,
     web_address,
     whole,
@@ -32,6 +34,7 @@ from gonio_core import VERSION
 from gonio_core.frames import MAX_AVERAGE
 
 _TABLES = "a tables.bin, or the folder that holds it"
+_RECEIVERS = "rtl://HOST:PORT, soapy://ARGS or a KrakenSDR's tcp://HOST:PORT"
 _MILLISECONDS = number(0.01, 3.6e6)
 _LAT_LON = several(elevation, number(-180, 180))
 _FIRST_STEPS = """example:
@@ -60,7 +63,9 @@ def build_parser() -> ArgumentParser:
         epilog = "\n".join(["example:", *[f"  gonio {name} {example}".rstrip() for example in examples]])
         return commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", epilog=epilog)
 
-    _demo(add("demo", "show what gonio does, with no hardware and no files", "", "scan --web", "hunt --web"))
+    _demo(
+        add("demo", "show what gonio does, with no hardware and no files", "", "sdr --web", "scan --web", "hunt --web")
+    )
     _design(add("design", "turn a spec into tables, a report and a baseplate", "examples/868mhz.toml -o out"))
     _solve(add("solve", "turn a file of phases into bearings", "out/tables.bin phases.csv > bearings.csv"))
     _scan(
@@ -81,13 +86,27 @@ def build_parser() -> ArgumentParser:
         )
     )
     _board(add("board", "run a virtual board, and print its port", "out/tables.bin --az 25 --noise-deg 5"))
+    _sdr(
+        add(
+            "sdr",
+            "run a virtual SDR behind a switch, as an rtl_tcp server",
+            "out/tables.bin --az 60 --power 1W --distance 8000",
+        )
+    )
     _flash(add("flash", "install the firmware and tables on a board, and start it", "out/tables.bin"))
     _monitor(
         add(
             "monitor", "show or print a board's bearings", "--web --heading 90", "--format csv --count 100 --average 10"
         )
     )
-    _check(add("check", "diagnose a board and its bench", "--port /dev/ttyACM0 --az 20"))
+    _check(
+        add(
+            "check",
+            "diagnose a board and its bench",
+            "--port /dev/ttyACM0 --az 20",
+            "--iq rtl://127.0.0.1:1234 --listen 146.565M",
+        )
+    )
     _set(add("set", "show or change a running board's settings", "--frequency 433.92M --average 8 --rate 10"))
     return parser
 
@@ -128,9 +147,10 @@ def _solve(parser: ArgumentParser) -> None:
 def _scan(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("tables", type=Path, metavar="TABLES", help=_TABLES)
-    help = "SigMF, WAV, FLAC, .npy, raw I/Q or a KrakenSDR's frames; a file for each channel; -; or tcp://HOST:PORT"
+    help = f"SigMF, WAV, FLAC, .npy, raw I/Q or a KrakenSDR's frames; a file for each channel; -; or {_RECEIVERS}"
     add("recording", nargs="+", metavar="RECORDING", help=help)
-    add("--frequency", type=hertz, metavar="HZ", help="of the centre, where the recording does not give it")
+    add("--frequency", type=hertz, metavar="HZ", help="the centre: it tunes a receiver, or says what a file does not")
+    add("--port", help="the board that steps a live SDR's switch (default: the only board there is)")
     add("--plot", type=Path, metavar="FILE", help="draw the spectrum over time, coloured by bearing")
     add_noise(parser)
     add_antennas(parser)
@@ -157,10 +177,10 @@ def _locate(parser: ArgumentParser) -> None:
 
 
 def _demo(parser: ArgumentParser) -> None:
-    help = "sweep: a source past a board (the default); scan: a busy band; hunt: a fox hunt"
-    parser.add_argument("show", nargs="?", choices=("sweep", "scan", "hunt"), default="sweep", help=help)
+    help = "sweep: a source past a board (the default); sdr: a faint fox on an SDR; scan: a busy band; hunt: a fox hunt"
+    parser.add_argument("show", nargs="?", choices=("sweep", "sdr", "scan", "hunt"), default="sweep", help=help)
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the scan")
-    add_web(parser, "show the scan or the hunt on a page, until Ctrl-C")
+    add_web(parser, "show any but the sweep on a page, until Ctrl-C")
 
 
 def _calibrate(parser: ArgumentParser) -> None:
@@ -225,6 +245,42 @@ def _faults(parser: ArgumentParser) -> None:
     add("--swapped", type=several(antenna, antenna), metavar="N,N", help="two antennas on each other's cables")
 
 
+def _sdr(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("tables", type=Path, metavar="TABLES", help=f"{_TABLES}: how the rig is wired")
+    add("--serve", type=whole(0, 65535), default=1234, metavar="PORT", help="on 127.0.0.1 (default: 1234; 0 is any)")
+    add("--no-board", action="store_true", help="the switch runs by itself, with no virtual board to flash")
+    add("--write", type=Path, metavar="FILE", help="write a .cu8 recording at 2.4 MS/s, and serve nothing")
+    add("--seconds", type=number(0.01, 600), default=1.0, metavar="S", help="of that recording (default: 1)")
+    add("--seed", type=whole(0, 2**31), default=0, metavar="N", help="for the noise (default: 0)")
+    add = parser.add_argument_group("the fox").add_argument
+    add("--frequency", type=hertz, metavar="HZ", help="(default: the middle of the design's band)")
+    add("--az", type=azimuth, default=60.0, metavar="DEG", help="clockwise from the nose (default: 60)")
+    add("--power", type=power_dbm, default=30.0, metavar="POWER", help="such as 1W, 50mW or 17dBm (default: 1W)")
+    add("--distance", type=number(1, 1e6), default=8000.0, metavar="M", help="over flat ground (default: 8000)")
+    add("--modulation", choices=("voice", "carrier", "noise"), help="(default: voice; with --pulse, carrier)")
+    add("--width", type=hertz, default=125e3, metavar="HZ", help="of the noise (default: 125k)")
+    add("--pulse", type=several(_MILLISECONDS, _MILLISECONDS), metavar="ON_MS,PERIOD_MS", help="a pulsed fox")
+    add("--no-signal", action="store_true", help="no fox at all")
+    add(
+        "--response", metavar="FILE|car", help="real antennas: their voltages by azimuth, or gonio's own model of a car"
+    )
+    add = parser.add_argument_group("faults of the rig (docs/virtual-board.md)").add_argument
+    stranger = several(hertz, number(-200, 20), azimuth)
+    add("--neighbour", type=stranger, action="append", metavar="HZ,DBM,AZ", help="another FM station, as it arrives")
+    add("--clock-ppm", type=number(-1000, 1000), metavar="PPM", help="the switch's clock over the SDR's (default: 25)")
+    add("--noise-figure-db", type=number(0, 60), metavar="DB", help="(default: 6)")
+    add("--isolation-db", type=number(1, 200), metavar="DB", help="of the switch (default: 40)")
+    add("--spur-dbm", type=number(-200, 0), metavar="DBM", help="each line of the switch's own spurs")
+    add("--image-db", type=number(-100, 0), metavar="DB", help="the mirror image of each signal")
+    add("--losses-per-s", type=number(0, 100), metavar="N", help="how often samples go missing")
+    add("--stopped", action="store_true", dest="is_stopped", help="the switch stays on its first port")
+    add("--cables-m", type=several(number(-1000, 1000)), metavar="M,M,…", help="extra cable at each antenna")
+    add("--dead", type=several(antenna), metavar="N,…", help="antennas that receive nothing")
+    add("--swapped", type=several(antenna, antenna), metavar="N,N", help="two antennas on each other's cables")
+    add("--swapped-lines", type=several(whole(0, 4), whole(0, 4)), metavar="N,N", help="two control lines, from 0")
+
+
 def _flash(parser: ArgumentParser) -> None:
     parser.add_argument("tables", type=Path, metavar="TABLES", help=_TABLES)
     add_port(parser)
@@ -251,7 +307,7 @@ def _monitor(parser: ArgumentParser) -> None:
         "--iq",
         nargs="+",
         metavar="SOURCE",
-        help="a recording, -, or a KrakenSDR's tcp://HOST:PORT, in place of a board",
+        help=f"a recording, -, or {_RECEIVERS}, in place of a board's detector",
     )
     add_antennas(parser)
     add_recording(parser, 0.25)
@@ -272,9 +328,20 @@ def _check(parser: ArgumentParser) -> None:
     add_port(parser)
     add_direction(parser, "if known, the source's")
     add_wait(parser)
+    add = parser.add_argument_group("an SDR behind a switch (docs/switched-sdr.md)").add_argument
+    add("--iq", nargs=1, metavar="SOURCE", help="rtl://HOST:PORT, soapy://ARGS, a recording, or -")
+    add_receiver(add)
+    add("--frequency", type=hertz, metavar="HZ", help="the centre")
+    add("--sample-rate", type=hertz, metavar="HZ", help="where the recording does not give it; or a receiver's")
+    add("--raw-format", choices=("cf32", "cs16", "cs8", "cu8"), help="of raw I/Q that its name does not show")
+    add_antennas(parser)
+    parser.set_defaults(band=None, block=None, channels=None)
 
 
 def _set(parser: ArgumentParser) -> None:
     add_port(parser)
     parser.add_argument("--average", type=whole(1, MAX_AVERAGE), metavar="N", help="readings in each fix")
     add_settings(parser)
+    add = parser.add_argument_group("an SDR's switch (docs/switched-sdr.md)").add_argument
+    add("--dwell", type=number(0.1, 5000), metavar="US", help="microseconds in each slot")
+    add("--park", metavar="N|blank|off", help="stay on that antenna or on the blank slot; off runs the cycle again")

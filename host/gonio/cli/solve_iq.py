@@ -27,7 +27,7 @@ def solve_recording(tables: Tables, options: Namespace) -> None:
     if options.keep:
         raise DataError(f"{options.phases} has no named columns, so leave out --keep")
     diagnostics, path = Diagnostics(warn, options.antennas), Path(options.phases)
-    if is_npy(path) and not options.sample_rate:
+    if is_npy(path) and not (options.sample_rate or tables.cycle):
         _solve_narrow(tables, npy_moments(path, tables.array, options.antennas, diagnostics), options, diagnostics)
         return
     with opened([options.phases], tables, options, diagnostics) as recording, with_progress(recording) as samples:
@@ -39,8 +39,8 @@ def solve_recording(tables: Tables, options: Namespace) -> None:
 
 
 def _solve_narrow(tables: Tables, batches: Iterator[Moments], options: Namespace, diagnostics: Diagnostics) -> None:
-    if options.block or options.band:
-        raise DataError(f"--block and --band need the sample rate of {options.phases}; give --sample-rate")
+    if options.block or options.band or options.listen:
+        raise DataError(f"--block, --band and --listen need the sample rate of {options.phases}; give --sample-rate")
     estimator, hertz = (
         tables.estimator(options.noise, (options.sources or 1) > 1),
         options.frequency or tables.frequency_hz,

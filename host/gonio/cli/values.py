@@ -1,5 +1,6 @@
 """Converts and checks the values of options."""
 
+import math
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
@@ -70,6 +71,25 @@ def band(text: str) -> tuple[float, float]:
     if len(parts) != 2 or parts[0] >= parts[1]:
         raise ArgumentTypeError(f"{text!r} is not LO,HI with the lower frequency first, such as 433.1M,434.7M")
     return parts[0], parts[1]
+
+
+def channel(text: str) -> tuple[float, ...]:
+    """From HZ or HZ,WIDTH."""
+    parts = tuple(map(hertz, text.split(",")))
+    if len(parts) > 2 or parts[-1] > parts[0]:
+        raise ArgumentTypeError(f"{text!r} is not HZ or HZ,WIDTH, such as 146.565M or 146.565M,12.5k")
+    return parts
+
+
+def power_dbm(text: str) -> float:
+    """From 1W, 50mW or 17dBm."""
+    if match := re.fullmatch(r"\s*([-−+]?\d{1,6}(?:\.\d*)?|\.\d+)\s*(w|mw|dbm)\s*", text.lower()):
+        value = float(match[1].replace("−", "-"))
+        if match[2] == "dbm" and -200 <= value <= 90:
+            return value
+        if match[2] != "dbm" and value > 0:
+            return 10 * math.log10(value * (1000 if match[2] == "w" else 1))
+    raise ArgumentTypeError(f"{text!r} is not a power such as 1W, 50mW or 17dBm")
 
 
 def web_address(text: str) -> str:

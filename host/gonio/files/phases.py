@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from gonio.errors import DataError, Warn
 from gonio.estimate.bearings import Bearings, allow_for_averaging
 from gonio.estimate.inputs import pair_phases_rad
+from gonio.estimate.noise import RANDOM_DEG
 from gonio.files.npy import NPY_MAGIC, map_npy
 from gonio.files.phase_columns import PHASE_NAME, find_phase_columns, find_quantity, warn_of_passed_over
-from gonio.files.recording import FACTS, POSE, is_recording
+from gonio.files.recording import FACTS, MEASURED, POSE, is_measured_recording, is_recording
 from gonio.files.table import Table
 from gonio.files.text import Lines, open_binary
 from gonio.numerics import TAU, Bools, Floats
@@ -44,6 +45,9 @@ class PhaseRows:
     lon_deg: Floats | None = None
     heading_deg: Floats | None = None
     heading_held: Floats | None = None
+    data_noise_deg: Floats | None = None
+    snr_db: Floats | None = None
+    tuned_hz: Floats | None = None
     true_az_deg: Floats | None = None
     true_el_deg: Floats | None = None
     true_range_m: Floats | None = None
@@ -52,8 +56,11 @@ class PhaseRows:
 
     @property
     def heard_rad(self) -> Floats:
-        """The phases, with NaN also in the rows that were recorded with no signal."""
-        return self.phases_rad if self.signal is None else np.where(self.signal[:, None], self.phases_rad, np.nan)
+        """The phases, with NaN also in the rows that were recorded with no signal, or with a mixed one."""
+        if self.signal is None:
+            return self.phases_rad
+        is_heard = self.signal if self.data_noise_deg is None else self.signal & (self.data_noise_deg < RANDOM_DEG)
+        return np.where(is_heard[:, None], self.phases_rad, np.nan)
 
     def squelch(self, bearings: Bearings, tables: StoredTables) -> None:
         """Voids the bearings of the rows that were recorded with no signal, and allows for the board's averaging."""
@@ -118,10 +125,12 @@ def _from_table(
     if known and (found := find_quantity(table.names, "true_range", where)):
         extras["true_range_m"] = found
     table.complete_lines_only = is_recording(table.preamble, table.name)
-    for name in ("signal", "seq", "unix_time_s", *FACTS, *POSE) if table.complete_lines_only else wanted:
+    for name in ("signal", "seq", "unix_time_s", *FACTS, *POSE, *MEASURED) if table.complete_lines_only else wanted:
         if name in table.names:
             extras[name] = table.names.index(name), 1.0
-    table.optional = {index for name, (index, _) in extras.items() if name in POSE}
+    if is_measured_recording(table.preamble) and MEASURED[0] not in extras:
+        raise DataError(f"{where}: the header has no {MEASURED[0]}, without which a recording of I/Q cannot be judged")
+    table.optional = {index for name, (index, _) in extras.items() if name in POSE + MEASURED}
     columns = phases.indices + [index for index, _ in extras.values()]
     needed = [column not in table.optional for column in columns]
     chosen = [index for index, name in enumerate(table.names) if antennas and PHASE_NAME.fullmatch(name)]

@@ -11,10 +11,12 @@ from gonio.errors import DataError, GonioError
 from gonio.files.text import Lines, open_binary
 from gonio.tables.stored import StoredTables
 
-RECORDING_VERSION = 1
+PLAIN_VERSION = 1
+MEASURED_VERSION = 2  # from I/Q: each row has its own noise, which an earlier reader would pass over
 # What a recording may have after `signal`, so that a replay gives the live run's rows.
 FACTS = ("time_s", "level_percent", "onset", "board_average")
 POSE = ("lat_deg", "lon_deg", "heading_deg", "heading_held")  # with a GPS; empty where it had no fix
+MEASURED = ("data_noise_deg", "snr_db", "tuned_hz")  # in version 2; empty with no signal
 _TITLE = "# gonio recording "
 _TABLES = "# tables "
 
@@ -26,15 +28,28 @@ def _comments(lines: Sequence[str]) -> list[str]:
 
 def is_recording(preamble: Sequence[str], name: str) -> bool:
     versions = [line.removeprefix(_TITLE) for line in _comments(preamble) if line.startswith(_TITLE)]
-    if versions and versions[0] != str(RECORDING_VERSION):
+    if versions and versions[0] not in (str(PLAIN_VERSION), str(MEASURED_VERSION)):
         raise DataError(f"{name} is a recording in format {versions[0][:20]}, which needs a later gonio")
     return bool(versions)
 
 
+def is_measured_recording(preamble: Sequence[str]) -> bool:
+    return f"{_TITLE}{MEASURED_VERSION}" in _comments(preamble)
+
+
 def has_poses(path: Path) -> bool:
     """Whether it is a recording that was made with a GPS."""
-    lines = _first_lines(path)
-    return is_recording(lines, str(path)) and any(POSE[0] in line for line in lines if not line.startswith("#"))
+    return _has_column(path, POSE[0])
+
+
+def has_measured_noise(path: Path) -> bool:
+    """Whether it is a recording that was made from I/Q."""
+    return _has_column(path, MEASURED[0])
+
+
+def _has_column(path: Path, name: str) -> bool:
+    lines = _first_lines(path) if path.is_file() else []
+    return is_recording(lines, str(path)) and any(name in line for line in lines if not line.startswith("#"))
 
 
 def _first_lines(path: Path) -> list[str]:
@@ -57,8 +72,8 @@ def embedded_tables(path: Path) -> bytes | None:
 class Recorder:
     """Appends whole lines as they come, so that a crash costs at most the last one."""
 
-    def __init__(self, path: Path, tables: StoredTables, has_gps: bool = False) -> None:
-        self._path, self._facts = path, FACTS + POSE * has_gps
+    def __init__(self, path: Path, tables: StoredTables, has_gps: bool = False, is_measured: bool = False) -> None:
+        self._path, self._facts = path, FACTS + POSE * has_gps + MEASURED * is_measured
         try:
             self._stream = path.open("xb", buffering=0)
         except FileExistsError:
@@ -68,7 +83,8 @@ class Recorder:
         packed = textwrap.wrap(base64.b64encode(tables.to_bytes()).decode(), 100)
         pairs = [f"pair_{first}_{second}_deg" for first, second in tables.array.pairs]
         header = ",".join(["seq", "unix_time_s", "frequency_hz", *pairs, "signal", *self._facts])
-        self._write("\n".join([f"{_TITLE}{RECORDING_VERSION}", *[_TABLES + line for line in packed], header]))
+        title = f"{_TITLE}{MEASURED_VERSION if is_measured else PLAIN_VERSION}"
+        self._write("\n".join([title, *[_TABLES + line for line in packed], header]))
 
     def add(
         self,

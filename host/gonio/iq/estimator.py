@@ -1,18 +1,20 @@
 """From covariances to bearings: one source by the integer solver, and several by their subspace (docs/method.md)."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from gonio.errors import DataError
 from gonio.estimate.bearings import Bearings
+from gonio.estimate.noise import RANDOM_DEG
 from gonio.iq.coherent import may_interfere, resolve_coherent
 from gonio.iq.eigen import coherence, count_sources, has_signal, pair_noise_deg
 from gonio.iq.health import dead_channels
 from gonio.iq.manifold import Manifold, Manifolds, links_all_antennas
 from gonio.iq.one_source import OneSource, solve_as_ideal, solve_by_pattern
 from gonio.iq.subspace import Resolved, resolve_sources
-from gonio.numerics import Bools, Complexes, Floats, Ints
+from gonio.numerics import TAU, Bools, Complexes, Floats, Ints, wrap_turns
 from gonio_core.drift import MOST_DRIFT_DEG
 
 _NEGLIGIBLE = 0.05  # an eigenvalue this far under the one before hardly bends the stronger sources
@@ -41,17 +43,20 @@ class Estimates:
     """Of a channel's power in that cell."""
     is_heard: Bools
     """Whether its cell holds more than noise."""
+    phases_rad: Floats
+    """(sources, pairs), before calibration. One that was parted from others has those of its direction."""
+    data_noise_deg: Floats
+    """Of those phases. It is that of random phases where they could not be trusted, whatever they fit."""
 
     @classmethod
     def joined(cls, parts: "list[Estimates]") -> "Estimates":
-        cells, shares, is_heard = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("cells", "shares", "is_heard")
-        )
-        whole = cls(cells, Bearings.joined([part.bearings for part in parts]), shares, is_heard)
-        return whole[np.lexsort((-shares, cells))]
+        names = [name for name in vars(parts[0]) if name != "bearings"]
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        whole = cls(bearings=Bearings.joined([part.bearings for part in parts]), **columns)
+        return whole[np.lexsort((-whole.shares, whole.cells))]
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Estimates":
-        return Estimates(self.cells[rows], self.bearings[rows], self.shares[rows], self.is_heard[rows])
+        return Estimates(**{name: values[rows] for name, values in vars(self).items()})
 
 
 class Estimator:
@@ -90,6 +95,8 @@ class Estimator:
             chosen = replace(cells[members], matrices=calibrated[members][:, live][:, :, live])
             found = self._estimate(manifold or self.manifold, chosen, sources)
             found.bearings.valid &= manifold is not None
+            if pattern.any():
+                found = replace(found, **self._as_solved(found.bearings, chosen.frequency_hz[found.cells]))
             found.bearings.valid &= self.tables.response.drift_deg(chosen.frequency_hz[found.cells]) <= MOST_DRIFT_DEG
             parts.append(replace(found, cells=members[found.cells]))
         return Estimates.joined(parts)
@@ -116,6 +123,7 @@ class Estimator:
         single = self._single(manifold, values, vectors[..., 0], cells)
         single.bearings.valid &= is_heard
         single.bearings.confidence *= is_heard
+        single.data_noise_deg[~is_heard] = RANDOM_DEG
         # Several sources are parted at the frequency that is given, even by an array that could measure it.
         at_frequency = self._manifolds.of(manifold.antennas, knows_frequency=True)
         parts, is_single = [], np.ones(len(values), bool)
@@ -125,13 +133,27 @@ class Estimator:
             if resolved is None and counts[cell] == 1:
                 continue
             if resolved is None:
-                single.bearings.valid[cell] &= values[cell, 1] < _NEGLIGIBLE * values[cell, 0]
+                is_alone = values[cell, 1] < _NEGLIGIBLE * values[cell, 0]
+                single.bearings.valid[cell] &= is_alone
+                single.data_noise_deg[cell] = single.data_noise_deg[cell] if is_alone else RANDOM_DEG
                 continue
             is_single[cell], count = False, len(resolved.cosines)
             bearings = self._bearings_of_several(at_frequency, resolved, cells.frequency_hz[cell])
             bearings.valid &= is_heard[cell]
-            parts.append(Estimates(np.full(count, cell), bearings, resolved.shares, np.full(count, is_heard[cell])))
+            solved = self._as_solved(bearings, np.full(count, cells.frequency_hz[cell]))
+            parts.append(
+                Estimates(np.full(count, cell), bearings, resolved.shares, np.full(count, is_heard[cell]), **solved)
+            )
         return Estimates.joined([replace(single, is_heard=is_heard)[is_single], *parts])
+
+    def _as_solved(self, bearings: Bearings, hertz: Floats) -> dict[str, Any]:
+        """Returns phases and noise that give these bearings again, for sources whose own phases were not measured."""
+        turns = self.tables.response.pair_turns(np.nan_to_num(bearings.directions), hertz)
+        assert bearings.noise_deg is not None
+        return {
+            "phases_rad": TAU * wrap_turns(turns),
+            "data_noise_deg": np.where(bearings.valid, bearings.noise_deg, RANDOM_DEG),
+        }
 
     def _bearings_of_several(self, manifold: Manifold, resolved: Resolved, frequency_hz: float) -> Bearings:
         hertz, patterns = np.full(len(resolved.cosines), frequency_hz), self.tables.patterns
@@ -194,4 +216,8 @@ class Estimator:
         else:
             bearings = solve_as_ideal(manifold, cell, self.tables.response)
         bearings.valid &= hertz <= manifold.model.highest_hz
-        return Estimates(np.arange(len(values)), bearings, shares, np.ones(len(values), bool))
+        turns = np.angle(strongest) @ self.tables.array.incidence[:, manifold.antennas].T / TAU
+        phases_rad = TAU * wrap_turns(turns + self.tables.response.offset_turns(hertz))
+        return Estimates(
+            np.arange(len(values)), bearings, shares, np.ones(len(values), bool), phases_rad, data_deg.copy()
+        )

@@ -14,6 +14,7 @@ from gonio.tables.cycle import Cycle
 from gonio.tables.stored import StoredTables
 
 _SAME_SIGMAS = 3
+_LEAST_NOISE_DEG = 0.001
 _HARMLESS_DEG = 5.0  # a wrong wiring that gives nearly the same bearing is no reason to refuse it
 _WIRING_MARGIN = 14.0  # of χ², by which a wrong wiring must fit better: odds of 1,000 to 1
 _WIRING_FIT = 3.0  # its χ² for each spare phase
@@ -58,6 +59,16 @@ class MeasuredSolver:
             if faults[row]:
                 bearings.valid[row], bearings.confidence[row] = False, 0
         return bearings, faults
+
+    def solve_recorded(self, phases_rad: Floats, hertz: Floats, noise_deg: Floats) -> Bearings:
+        """A row with no noise had no signal, and gets no bearing."""
+        is_heard = np.isfinite(noise_deg)
+        phases_rad = np.where(is_heard[:, None], phases_rad, np.nan)
+        bearings, _ = self.solve(phases_rad, hertz, np.where(is_heard, noise_deg.clip(_LEAST_NOISE_DEG), RANDOM_DEG))
+        bearings.confidence[~is_heard] = 0
+        assert bearings.noise_deg is not None
+        bearings.noise_deg[~is_heard] = np.nan
+        return bearings
 
     def _misfits_deg2(self, phases_rad: Floats, bearings: Bearings, hertz: Floats) -> Floats:
         """Returns χ² times the variance of a pair."""

@@ -43,6 +43,10 @@ class Recording:
     length: int | None = None
     """Samples of each channel, if known."""
     has_rate: bool = True
+    is_live: bool = False
+    """Whether it is a receiver that gonio drives. Its chunks are then dated by this machine's clock."""
+    note_block: Callable[[bool], None] = lambda is_troubled: None
+    """Is told after each block whether a switch's dwell may be what keeps a bearing from it."""
 
 
 def chunk_samples(channels: int) -> int:

@@ -94,6 +94,7 @@ class Scanner:
         """Yields each block with its sources. `must_drop` is asked before each block."""
         for gathered in self.gather(recording, self._signal.is_sound or self._is_switched, must_drop):
             if not gathered.is_dropped and (block := self._analyse(gathered)):
+                recording.note_block(block.is_troubled)
                 yield block
 
     def gather(
@@ -137,9 +138,8 @@ class Scanner:
             wanted = left
         if keeps_samples and wanted * channels > MAX_HELD_VALUES:
             most_s = MAX_HELD_VALUES / channels / first.rate_hz / (1 + _LEAST_TAIL)
-            raise DataError(
-                f"a block of this {'sound' if self._signal.is_sound else 'recording'} may last up to {most_s:.3g} s; give a shorter --block"
-            )
+            kind = "sound" if self._signal.is_sound else "recording"
+            raise DataError(f"a block of this {kind} may last up to {most_s:.3g} s; give a shorter --block")
         spectra = (
             None if keeps_samples else SpectrumSum(channels, transform_size(first.rate_hz, wanted, channels), wanted)
         )

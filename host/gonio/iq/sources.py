@@ -66,5 +66,5 @@ class Block:
     unix_time_s: float | None = None
     doubt: str | None = None
     """Why it has no valid row, where that is known."""
-    is_crowded: bool = False
-    """Whether another dwell might have given one."""
+    is_troubled: bool = False
+    """Whether a switch's dwell may be the cause."""

@@ -58,7 +58,10 @@ def _detect(estimator: Estimator, occupancy: Occupancy, cells: list[slice], sour
     for number in np.unique(estimates.cells).tolist():
         own, cell = estimates[estimates.cells == number], cells[number]
         powers = _unmixed_powers(estimator, occupancy, cell, own, summed.frequency_hz[number])
-        for row, direction, values in zip(own.bearings.rows(), own.bearings.directions, powers, strict=True):
+        for at, (row, direction, values) in enumerate(
+            zip(own.bearings.rows(), own.bearings.directions, powers, strict=True)
+        ):
+            row |= {"phases_rad": own.phases_rad[at], "data_noise_deg": float(own.data_noise_deg[at])}
             # What fits no direction is shown only if it is strong, and its cell has nothing better.
             is_best = not own.bearings.valid.any() and values.sum() >= powers.sum(axis=1).max()
             if row["valid"] or (is_best and values.max() > _LEAST_VOID_SNR) or sources:

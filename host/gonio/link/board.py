@@ -70,11 +70,33 @@ class Status:
         return cls(settings, hertz, said.tables_crc, firmware, interpreter)
 
 
+@dataclass(frozen=True)
+class Stepping:
+    """What a board does with an SDR's switch."""
+
+    dwell_clocks: int
+    clock_hz: int
+    parked_slot: int | None
+
+    @property
+    def dwell_us(self) -> float:
+        return 1e6 * self.dwell_clocks / self.clock_hz
+
+    @classmethod
+    def of(cls, frame: Frame) -> "Stepping":
+        said = frame.fields
+        return cls(
+            said.dwell_clocks, said.clock_hz or 1, None if said.parked_slot == frames.NOT_PARKED else said.parked_slot
+        )
+
+
 class Board:
     """Opens the port, starts the firmware if the board waits at its prompt, and fetches the board's tables."""
 
     status: Status
     tables: Tables
+    stepping: Stepping
+    """Only with tables for a switched SDR."""
 
     def __init__(self, port: str | None = None) -> None:
         self.port = find_port(port)
@@ -120,6 +142,21 @@ class Board:
     def apply(self, settings: Settings) -> None:
         for line in settings.commands():
             self.command(line)
+
+    def step(self, dwell_us: float | None = None, parked_slot: int | None = None) -> None:
+        """Sets an SDR's switch running, at a new dwell if one is given; or parks it."""
+        if not self.tables.cycle:
+            raise BoardError(f"the board on {self.port} has a detector's tables, and not those of a switched SDR")
+        if dwell_us is not None:
+            self.command(f"dwell {round(1000 * dwell_us)}")
+        self.command("run" if parked_slot is None else f"park {parked_slot}")
+
+    def require_detector(self, cure: str) -> None:
+        """Raises BoardError, with the cure, for a board that takes no bearings itself."""
+        if self.tables.cycle:
+            raise BoardError(
+                f"the board on {self.port} only steps the switch of an SDR, which hears the signal; {cure}"
+            )
 
     @contextmanager
     def borrowed(self, settings: Settings) -> Iterator[None]:
@@ -226,6 +263,8 @@ class Board:
                 )
             if frame.kind == frames.STATUS:
                 self.status = Status.of(frame)
+            if frame.kind == frames.CYCLE:
+                self.stepping = Stepping.of(frame)
             yield frame
 
     def _receive(self) -> None:

@@ -68,9 +68,14 @@ def update_tables(tables: Tables, port: str) -> Status:
 
 def _require_flashable(tables: Tables) -> None:
     tables.require_board_size()
+    if tables.cycle and tables.cycle.is_opera_cake:
+        raise DataError(
+            "these tables are for a HackRF with an Opera Cake, which needs no board; the report has its command"
+        )
     if len(tables.to_bytes()) > MAX_BOARD_BYTES:
         raise DataError(f"the tables are too large for a board: the limit is {MAX_BOARD_BYTES:,} bytes")
-    FixedEngine(tables)  # refuses what the board's kernel would
+    if not tables.cycle:
+        FixedEngine(tables)  # refuses what the board's kernel would
 
 
 def _running_status(tables: Tables, port: str) -> Status:
@@ -153,6 +158,8 @@ def _check_interpreter(transport: Any, hardware: Hardware) -> None:
 def pin_mismatch(hardware: Hardware, platform: str, machine: str) -> str | None:
     """Why these tables' pins do not suit the board that describes itself so, if they do not."""
     chip = re.sub(r"[^A-Z0-9]", "", machine.upper())
+    if hardware.cycle and platform == "esp32":
+        return "this board has no PIO, so it cannot step an SDR's switch; use a Pico"
     found = hardware.board  # the virtual board suits any
     if platform == "rp2" and not hardware.board.startswith("pico"):
         found = "pico2" if "RP2350" in chip else "pico"

@@ -8,7 +8,9 @@ from typing import Any
 
 from gonio_core import frames
 
+_HEADS: dict[int, tuple[tuple[str, str], ...]]
 _HEADS = {frames.FIX: frames.FIX_FIELDS, frames.STATUS: frames.STATUS_FIELDS, frames.TABLES: frames.TABLES_FIELDS}
+_HEADS[frames.CYCLE] = frames.CYCLE_FIELDS
 _KNOWN = (*_HEADS, frames.REPLY, frames.FAULT, frames.TEST)
 
 

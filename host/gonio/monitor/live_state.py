@@ -19,6 +19,7 @@ _TRACE_STEP_S = 0.1
 _RATE_WINDOW_S = 2.0
 _LEAST_RATE_SPAN_S = 0.2
 _STALE_S = 5.0  # with no fix for this long, nothing is shown as current
+_PAUSE_S = 3.0  # a collar's pulses come sooner, so a shorter silence needs no explaining
 _ADVICE_FIXES = 100
 _WATERFALL_CELLS = (320, 120)  # columns and rows: about a phone's width, and 15 s
 
@@ -111,7 +112,7 @@ class LiveState:
                 valid_share=sum(fix.valid for fix in heard) / len(heard) if heard else 0,
                 spec_noise_deg=tables.array.receiver.phase_noise_deg,
                 noise_deg=heard[-1].noise_deg if heard else None,
-                advice=advise(self._with_signal, tables) if heard and not self._source.scans_band else None,
+                advice=self._advice(now_s, bool(heard)) if is_linked else None,
                 residuals_deg=self._residuals_deg(shown.fix) if shown else [],
                 trace=[
                     (round(now_s - at_s, 2), front, back)
@@ -128,6 +129,12 @@ class LiveState:
         if self._latest and self._latest.fix.signal and not self._latest.fix.valid:
             return "doubtful", self._latest
         return "good" if self._last_valid else "waiting", self._last_valid
+
+    def _advice(self, now_s: float, is_heard: bool) -> str | None:
+        if not self._source.measures_noise:
+            return advise(self._with_signal, self._source.tables) if is_heard else None
+        doubt = self._scan and self._scan.block.doubt
+        return f"{doubt[0].upper()}{doubt[1:]}." if doubt and now_s - self._valid_at_s > _PAUSE_S else None
 
     def _band_view(self) -> BandView:
         waterfall = self._waterfall

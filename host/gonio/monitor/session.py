@@ -53,7 +53,9 @@ class Session:
         self._state = LiveState(source, options.station, options.hold_s, clock)
         self._stages = _stages(source, options, warn, clock)
         self._grouping: Grouping = ByBurst() if options.bursts else ByCount(options.average)
-        self._recorder = options.record and RollingRecorder(options.record, source.tables, bool(options.gps), warn)
+        self._recorder = options.record and RollingRecorder(
+            options.record, source.tables, warn, has_gps=bool(options.gps), is_measured=source.measures_noise
+        )
         self._commands: queue.SimpleQueue[tuple[Command, Future[str]]] = queue.SimpleQueue()
         self._sightings: list[Sighting] = []
         self._still_wanted = options.count or math.inf
@@ -171,7 +173,7 @@ class Session:
 
 def _stages(source: FixSource, options: MonitorOptions, warn: Warn, clock: Clock) -> list[Stage]:
     stages: list[Stage] = []
-    if not source.scans_band:
+    if not source.scans_band and (options.noise or not source.measures_noise):
         warm_up = min((options.count or WARM_UP_FIXES) * options.average, WARM_UP_FIXES)
         stages.append(NoiseStage(source, options.noise, warm_up, warn, clock))
     if options.gps:

@@ -15,11 +15,17 @@ from gonio.files.npy import NPY_MAGIC, map_npy
 from gonio.files.text import open_binary
 from gonio.iq.recording import Chunk, CutOff, Recording
 from gonio.readers import kraken
+from gonio.readers.kraken_port import read_kraken_port
 from gonio.readers.npy import from_array, read_npy
+from gonio.readers.pipes import ReadAhead
 from gonio.readers.raw import RAW_FORMATS, read_raw
+from gonio.readers.rtl_tcp import read_rtl_tcp
 from gonio.readers.sigmf_files import read_sigmf
+from gonio.readers.soapy import read_soapy
 from gonio.readers.sound_files import read_sound_file
+from gonio.readers.tuning import Wish
 from gonio.tables.array import Array
+from gonio.tables.cycle import Cycle
 from gonio.units import format_hertz
 
 _SOUND_MAGIC = (b"RIFF", b"RF64", b"riff", b"fLaC")
@@ -29,13 +35,17 @@ _KNOWN = "SigMF, WAV, FLAC, .npy, a KrakenSDR's frames, or raw I/Q named .cf32, 
 
 @dataclass(frozen=True)
 class RecordingOptions:
-    """What a user says about a recording."""
+    """What a user says about a recording, or asks of a live receiver."""
 
     sample_rate_hz: float | None = None
     frequency_hz: float | None = None
     antennas: Sequence[int] | None = None
     channels: int | None = None
     raw_format: str | None = None
+    listen_hz: tuple[float, float] | None = None
+    band_hz: tuple[float, float] | None = None
+    gain_db: float | None = None
+    cycle: Cycle | None = None
 
     def __post_init__(self) -> None:
         for name in ("sample_rate_hz", "frequency_hz"):
@@ -43,16 +53,21 @@ class RecordingOptions:
                 raise DataError(f"{name} must be above 0")
 
 
+def is_receiver(name: str) -> bool:
+    """Tells whether the name is of a live receiver that gonio drives."""
+    return name.startswith(("tcp://", "rtl://", "soapy://"))
+
+
 def holds_samples(name: str) -> bool:
     """Returns whether the name is of I/Q or sound, as against a file of phases."""
     path = Path(name)
-    if name.startswith("tcp://") or ".sigmf" in path.name or path.suffix.lower() in _RAW_NAMES:
+    if is_receiver(name) or ".sigmf" in path.name or path.suffix.lower() in _RAW_NAMES:
         return True
     if not path.is_file():
         return False
     with open_binary(path) as stream:
         start = stream.read(8)
-    return start.startswith((*_SOUND_MAGIC, kraken.SYNC)) or (
+    return start.startswith((*_SOUND_MAGIC, *kraken.SYNCS)) or (
         start.startswith(NPY_MAGIC) and np.iscomplexobj(map_npy(path))
     )
 
@@ -68,6 +83,11 @@ def open_recording(
     with ExitStack() as cleanup:
         if isinstance(given, np.ndarray):
             parts = [from_array(given, facts.channels or array.channels)]
+        elif any(map(is_receiver, given)):
+            parts = [_open_receiver(given, array, facts, cleanup, warn)]
+            facts = replace(facts, sample_rate_hz=None, frequency_hz=None)  # what the receiver says of itself stands
+        elif facts.gain_db is not None:
+            raise DataError("--gain is for a receiver that gonio drives: rtl://, soapy:// or tcp://")
         else:
             channels = 1 if len(given) > 1 else facts.channels or array.channels
             parts = [part for name in given for part in _open(name, channels, facts, cleanup, warn)]
@@ -75,7 +95,7 @@ def open_recording(
             raise DataError("no recording is given")
         whole = parts[0] if len(parts) == 1 else _side_by_side(parts)
         has_rate = whole.has_rate or facts.sample_rate_hz is not None
-        yield Recording(whole.name, lambda: _completed(whole, array, facts, warn), whole.length, has_rate)
+        yield replace(whole, chunks=lambda: _completed(whole, array, facts, warn), has_rate=has_rate)
 
 
 def require_rate(recording: Recording) -> None:
@@ -83,17 +103,52 @@ def require_rate(recording: Recording) -> None:
         raise DataError(f"{recording.name} does not give its sample rate; give --sample-rate")
 
 
+def _open_receiver(
+    names: Sequence[str], array: Array, facts: RecordingOptions, cleanup: ExitStack, warn: Warn
+) -> Recording:
+    name, *more = names
+    if more:
+        raise DataError("a live receiver gives all its channels itself, so name only one")
+    if facts.raw_format:
+        raise DataError(f"{name} has a format of its own, so leave out --raw-format")
+    cycle, rate_hz = facts.cycle, facts.sample_rate_hz
+    wish = Wish(facts.frequency_hz, facts.listen_hz, rate_hz, facts.gain_db)
+    if name.startswith("tcp://"):
+        return read_kraken_port(name, wish, cleanup, warn)
+    design_hz = array.signal.frequency_hz
+    middle_hz = (design_hz + (array.signal.lowest_frequency_hz or design_hz)) / 2
+    wish = replace(wish, channel_hz=facts.listen_hz or facts.band_hz or (middle_hz, middle_hz))
+    if cycle and cycle.channels == 1:
+        wish = replace(wish, cycle_hz=cycle.rate_hz())
+    if cycle and cycle.is_opera_cake:
+        if rate_hz not in (None, cycle.opera_cake_rate_hz):
+            warn(f"the report's command for the Opera Cake counts samples at {format_hertz(cycle.opera_cake_rate_hz)}")
+        wish = replace(wish, rate_hz=rate_hz or cycle.opera_cake_rate_hz)
+    if not (facts.frequency_hz or facts.listen_hz or facts.band_hz):
+        warn(f"{name} is tuned to hear about {format_hertz(middle_hz)}; see --listen")
+    if name.startswith("soapy://"):
+        return read_soapy(name, facts.channels or array.channels, wish, cleanup, warn)
+    if array.channels > 1:
+        raise DataError(
+            f'{name} has one channel, and these tables need {array.channels}; design with mode = "switched"'
+        )
+    return read_rtl_tcp(name, wish, cleanup, warn)
+
+
 def _open(name: str, channels: int, facts: RecordingOptions, cleanup: ExitStack, warn: Warn) -> list[Recording]:
     path = Path(name)
-    if name.startswith("tcp://"):
-        return [kraken.read_port(name, warn)]
     if ".sigmf" in path.name or (not path.exists() and Path(f"{name}.sigmf-meta").exists()):
         return read_sigmf(path)
     stream: io.BufferedReader = cleanup.enter_context(open_binary(path))
-    start, is_file = stream.peek(12)[:12], name != "-" and path.is_file()
+    if not (is_file := name != "-" and path.is_file()):
+        pipe = ReadAhead(stream.fileno())
+        stream = io.BufferedReader(pipe)
+        cleanup.callback(pipe.end)
+    start = stream.peek(12)[:12]
     name = "standard input" if name == "-" else name
-    if start.startswith(kraken.SYNC):
-        return [Recording(name, lambda: kraken.read_frames(stream, name, warn))]
+    if start.startswith(kraken.SYNCS):
+        has_rate = not start.startswith(kraken.V2_SYNC)
+        return [Recording(name, lambda: kraken.chunks_of(kraken.read_frames(stream, name), name, warn), None, has_rate)]
     if start.startswith((*_SOUND_MAGIC, NPY_MAGIC)):
         if not is_file:
             raise DataError(

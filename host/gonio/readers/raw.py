@@ -24,7 +24,7 @@ def read_raw(stream: BinaryIO, name: str, form: str, channels: int, size_bytes: 
     """Returns a recording of interleaved I/Q, such as cf32 or cu8. A pipe has no size."""
     each_bytes = 2 * np.dtype(RAW_FORMATS[form][0]).itemsize * channels
     first = stream.read(chunk_samples(channels) * each_bytes)
-    if likelier := likelier_channels(_decoded(first, form), channels):
+    if likelier := likelier_channels(decoded(first, form), channels):
         raise DataError(f"{name} seems to hold {likelier} channels, and not {channels}; if it has more, {_ADVICE}")
     if size_bytes and size_bytes % each_bytes:
         raise DataError(
@@ -36,7 +36,7 @@ def read_raw(stream: BinaryIO, name: str, form: str, channels: int, size_bytes: 
         data = first
         while data:
             if whole := len(data) // each_bytes:
-                yield Chunk(_decoded(data, form)[: whole * channels].reshape(-1, channels).T)
+                yield Chunk(decoded(data, form)[: whole * channels].reshape(-1, channels).T)
             if len(data) % each_bytes:
                 raise CutOff(f"{name} is cut off in the middle of a sample")
             data = stream.read(chunk_samples(channels) * each_bytes)
@@ -44,7 +44,7 @@ def read_raw(stream: BinaryIO, name: str, form: str, channels: int, size_bytes: 
     return Recording(name, chunks, size_bytes and size_bytes // each_bytes, has_rate=False)
 
 
-def _decoded(data: bytes, form: str) -> Complexes:
+def decoded(data: bytes, form: str) -> Complexes:
     kind, zero, full = RAW_FORMATS[form]
     parts = np.frombuffer(data, kind, len(data) // (2 * np.dtype(kind).itemsize) * 2)
     if form != "cf32":

@@ -62,7 +62,9 @@ class FixSource(ABC):
     link: Link = "connected"
     """How it starts; each change comes as an event."""
     scans_band: bool = False
-    """Whether it gives a `BandScan` with each fix, and measures the noise itself."""
+    """Whether it gives a `BandScan` with each fix."""
+    measures_noise: bool = False
+    """Whether each fix comes with its own noise, as from I/Q."""
     has_own_clock: bool = False
     """Whether a fix's `time_s` shows when it was taken, and its `unix_time_s` only when it arrived."""
 

@@ -57,6 +57,7 @@ class BoardSource(FixSource):
     def _connect(self, port: str | None) -> None:
         with ExitStack() as connection:
             board = connection.enter_context(Board(find_port(port, self._taken)))
+            board.require_detector("name the SDR, as in `gonio monitor --iq rtl://127.0.0.1:1234`")
             connection.enter_context(board.borrowed(Settings(raw=self._settings.raw)))
             self._apply(board, replace(self._settings, raw=None))
             self._connection = connection.pop_all()

@@ -22,9 +22,9 @@ _FIX_FIELDS = {one.name for one in fields(Fix)} - {"time_s"}
 
 
 class IqSource(FixSource):
-    """Scans a recording or a live receiver in a thread of its own."""
+    """Scans a recording or a live receiver in a thread of its own. `channel_hz` is the one that it listens to."""
 
-    scans_band = True
+    scans_band = measures_noise = True
 
     def __init__(
         self,
@@ -34,13 +34,15 @@ class IqSource(FixSource):
         pace: Pace,
         warn: Warn,
         clock: Clock = SYSTEM_CLOCK,
+        channel_hz: float | None = None,
     ) -> None:
         self.name = self.identity = recording.name
         self.tables, self.link = tables, "connected" if pace == "live" else "replaying"
-        self._is_live, self._clock = pace == "live", clock
+        self._is_undated, self._clock = pace == "live" and not recording.is_live, clock
+        self._has_channel = channel_hz is not None
         self._thread = ScanThread(scanner, recording, pace, warn, clock)
         self._target: Target | None = None
-        self._tuned_hz, self._started_s, self._seq = tables.frequency_hz, clock.unix_s(), -1
+        self._tuned_hz, self._started_s, self._seq = channel_hz or tables.frequency_hz, clock.unix_s(), -1
 
     def read(self, timeout_s: float) -> list[Event]:
         found = self._thread.take(timeout_s)
@@ -79,15 +81,15 @@ class IqSource(FixSource):
         if row:
             # Mapping programs match stations by frequency, so one transmitter keeps one figure.
             has_moved = abs(row["frequency_hz"] - self._tuned_hz) > row["bandwidth_hz"] / 2
-            if has_moved and not self.tables.array.signal.is_sound:
+            if has_moved and not (self._has_channel or self.tables.array.signal.is_sound):
                 self._tuned_hz = float(round(row["frequency_hz"], -3) or row["frequency_hz"])
             values |= {name: value for name, value in row.items() if name in _FIX_FIELDS}
             values["level_percent"] = int(np.clip(100 * row["snr_db"] / FULL_LEVEL_DB, 1, 100))
         self._seq += 1 + lost
-        middle_s = self._start_of(block) + block.duration_s / 2
+        middle_s = self._start_of(block) + (row or {}).get("middle_s", block.duration_s / 2)
         return Fix(self._seq, block.time_s, middle_s, signal=bool(row), lost=lost, tuned_hz=self._tuned_hz, **values)
 
     def _start_of(self, block: Block) -> float:
-        if self._is_live:
+        if self._is_undated:
             return self._clock.unix_s() - block.duration_s
         return block.unix_time_s or self._started_s + block.time_s

@@ -12,7 +12,9 @@ from gonio.clock import SYSTEM_CLOCK, Clock
 from gonio.errors import Warn, once
 from gonio.estimate.calibration import coverage_warning
 from gonio.files.phases import PhaseRows
+from gonio.files.recording import has_measured_noise
 from gonio.fix import Fix, Pose, lost_between
+from gonio.numerics import Floats
 from gonio.readers.phases import stream_phases
 from gonio.solvable import Tables
 from gonio.sources.base import End, Event, FixSource
@@ -31,7 +33,7 @@ class ReplaySource(FixSource):
     ) -> None:
         self.name, self.identity, self.tables = str(path), str(path.resolve()), tables
         self._path, self._antennas, self._pace, self._warn = path, antennas, pace, warn
-        self._warn_of_coverage = once(warn)
+        self._warn_of_coverage, self.measures_noise = once(warn), has_measured_noise(path)
         self._unread = self._fixes()
         self._next: Fix | None = None
         self._due_s, self._latest_s = -math.inf, math.inf
@@ -73,7 +75,7 @@ class ReplaySource(FixSource):
                     level_percent=int(_given(rows.level_percent, index, 100)),
                     onset=bool(_given(rows.onset, index, 0)),
                     board_average=int(_given(rows.board_average, index, 1)),
-                    phases_rad=rows.phases_rad[index],
+                    phases_rad=rows.phases_rad[index] if values["signal"] or not self.measures_noise else None,
                     pose=_pose(rows, index),
                     **values,
                 )
@@ -81,6 +83,9 @@ class ReplaySource(FixSource):
     def _solve(self, rows: PhaseRows) -> Iterator[dict[str, Any]]:
         tables = self.tables
         self._warn_of_coverage(coverage_warning(tables, rows.frequency_hz))
+        if rows.data_noise_deg is not None and rows.frequency_hz is not None:
+            yield from self._solve_measured(rows, rows.frequency_hz, rows.data_noise_deg)
+            return
         is_unsolved = np.zeros(len(rows.phases_rad), bool)
         if rows.signal is not None and not tables.solves_noise:
             is_unsolved = ~rows.signal
@@ -92,6 +97,17 @@ class ReplaySource(FixSource):
             tuned_hz = _given(rows.frequency_hz, index, tables.frequency_hz)
             signal = bool(_given(rows.signal, index, math.isfinite(values["ux"])))
             yield {"frequency_hz": tuned_hz, "tuned_hz": tuned_hz, "signal": signal} | values
+
+    def _solve_measured(self, rows: PhaseRows, hertz: Floats, noises_deg: Floats) -> Iterator[dict[str, Any]]:
+        for index, values in enumerate(
+            self.tables.measured_solver.solve_recorded(rows.phases_rad, hertz, noises_deg).rows()
+        ):
+            yield values | {
+                "frequency_hz": float(hertz[index]),
+                "tuned_hz": _given(rows.tuned_hz, index, float(hertz[index])),
+                "snr_db": _given(rows.snr_db, index, math.nan),
+                "signal": bool(np.isfinite(noises_deg[index])),
+            }
 
 
 def _pose(rows: PhaseRows, index: int) -> Pose | None:

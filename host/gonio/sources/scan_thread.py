@@ -1,5 +1,6 @@
 """Scans a receiver's samples in the background: it keeps their pace, drops blocks to keep up, and reconnects."""
 
+import math
 import queue
 import threading
 from collections.abc import Iterator
@@ -63,7 +64,7 @@ class ScanThread:
             try:
                 return self._scan()
             except Exception as error:
-                if not (self._was_heard and isinstance(error, LinkLost)):
+                if self._stopping.is_set() or not (self._was_heard and isinstance(error, LinkLost)):
                     return self._hand_over(error)
                 if not self._is_lost:
                     self._warn(f"{error}; reconnecting")
@@ -72,10 +73,14 @@ class ScanThread:
                 self._clock.sleep(_RETRY_S)
 
     def _scan(self) -> None:
+        due_s = math.inf
         for block in self._scanner.blocks(replace(self._recording, chunks=self._timed_chunks), self._must_drop):
             if self._is_lost:
                 self._warn(f"connected again, to {self._recording.name}")
                 self._hand_over(LinkChange("connected"))
+            if self._recording.is_live and block.time_s > due_s:  # samples may have been dropped before the scan too
+                self._dropped = max(self._dropped, int((block.time_s - due_s) / self._scanner.options.block_s + 0.01))
+            due_s = block.time_s + block.duration_s
             dropped, self._dropped, self._was_heard, self._is_lost = self._dropped, 0, True, False
             self._hand_over(ScannedBlock(block, dropped))
             if self._stopping.is_set():

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from gonio.virtual.processor import Processor
 
 _TICK_S = 0.01
+_PINS_AT_REST = [(0, 0.0)]
 _INTERRUPT_PATIENCE_S = 1.0
 
 
@@ -76,6 +77,8 @@ class VirtualBoard:
         self.interpreter = interpreter or find_interpreter()
         self._antennas = antennas
         self.power_cuts = 0
+        self.pin_steps: list[tuple[int, float]] = _PINS_AT_REST
+        """What its PIO steps through: the pins' levels, with bit k for GPk, and the microseconds of each."""
         self._tables, self._replay_rad, self._flash, self._link = tables, replay_rad, flash, link
         self._seed, self._is_paced = seed or 0, paced
         self._requests: queue.SimpleQueue[tuple[Callable[[], None], threading.Event]] = queue.SimpleQueue()
@@ -151,6 +154,7 @@ class VirtualBoard:
         from gonio.virtual.processor import Processor
 
         self._power_off()
+        self.pin_steps = _PINS_AT_REST
         setup = self._setup | describe_bench(self._tables, self.source, self.faults, self._antennas)
         self._processor = Processor(self.interpreter, setup)
 
@@ -185,6 +189,9 @@ class VirtualBoard:
             done.set()
 
     def _take_report(self, report: dict[str, Any]) -> None:
+        if report["event"] == "steps":
+            self.pin_steps = [(levels, 1e6 * clocks / report["clock_hz"]) for levels, clocks in report["steps"]]
+            return
         self._usb.write(self._powered.read_output())
         if report["event"] == "done":
             if self._interrupted_at is None:  # Ctrl-C clears the input

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from gonio.errors import GonioError
 from gonio.numerics import TAU, Complexes, Floats, unit_vectors
 from gonio.tables.stored import StoredTables
 from gonio.virtual.antennas import Antennas
@@ -41,6 +42,9 @@ class SdrSampler:
         antennas: Antennas | None = None,
     ) -> None:
         assert tables.cycle
+        named = [*faults.dead, *(faults.swapped or ())]
+        if max([*named, len(faults.cables_m) - 1]) >= tables.array.antennas:
+            raise GonioError(f"this array has only antennas 0 to {tables.array.antennas - 1}")
         self._array, self._cycle, self._antennas = tables.array, tables.cycle, antennas
         self.emitters, self.faults = tuple(emitters), faults
         self.centre_hz, self.rate_hz, self.gain_db = tables.array.signal.frequency_hz, 2.4e6, USUAL_GAIN_DB
@@ -54,7 +58,7 @@ class SdrSampler:
 
     def read_bytes(self, count: int) -> NDArray[np.uint8]:
         """Returns `count` samples as unsigned I and Q, with the channels interleaved."""
-        is_cut = self._rng.random() < self.faults.losses_per_s * count / self.rate_hz
+        is_cut = count > 1 and self._rng.random() < self.faults.losses_per_s * count / self.rate_hz
         before = int(self._rng.integers(1, count)) if is_cut else count
         counts = self._counts(before)
         if is_cut:

@@ -14,6 +14,8 @@ source_files.install()
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from gonio_board.finder import Finder
     from gonio_board.port import Port
 
@@ -28,13 +30,13 @@ def run_fixes(finder: "Finder", port: "Port", count: int) -> None:
 
 def main() -> None:
     from gonio_board import start
-    from gonio_board.commands import Commands
     from gonio_board.port import Port
 
     port = Port()
-    finder = start.build(given.path, port)
+    built: Any = start.build(given.path, port)
+    finder, commands = built
 
-    Commands(finder, port, given.path).poll()  # a poller makes its one tuple at the first call
+    commands.poll()  # a poller makes its one tuple at the first call
     finder.seq, used_bytes, allocated_bytes = given.first_seq, 0, 0
     for has_signal in (True, False):
         for finder.raw, finder.acquisition.average, finder.rate_hz in given.modes:

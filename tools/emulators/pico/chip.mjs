@@ -35,7 +35,24 @@ export async function makeChip(folder) {
       }
     }
   }
-  return { mcu, clock, run, usb: new UsbHost(library, mcu), imageBytes: image.length };
+  // rp2040js steps a PIO by a timer, with its stopped machines too. So here machine 0 steps only when it is traced.
+  const [pio] = mcu.pio;
+  pio.run = ignore;
+
+  // Returns each run of the pins' levels (bit k is GPk) with its length in clocks, and the machine's divider.
+  function tracePio(clocks) {
+    const [machine] = pio.machines;
+    const runs = [];
+    for (let count = 0; count < clocks; count++) {
+      if (machine.enabled) machine.step();
+      pio.checkChangedPins();
+      const levels = mcu.gpio.reduce((sum, pin, number) => sum + (pin.outputEnable && pin.outputValue ? 2 ** number : 0), 0);
+      if (runs.at(-1)?.[0] !== levels) runs.push([levels, 0]);
+      runs.at(-1)[1]++;
+    }
+    return { runs, divider: [machine.clockDivInt, machine.clockDivFrac] };
+  }
+  return { mcu, clock, run, tracePio, usb: new UsbHost(library, mcu), imageBytes: image.length };
 }
 
 // The ROM's erase and program routines talk to a flash chip that is not emulated. Each becomes a breakpoint and a return.

@@ -32,6 +32,7 @@ const orders = {
     profile = isOn ? new Map() : null;
     return cycles;
   },
+  trace_pio: (clocks) => chip.tracePio(clocks),
   save: () => writeFileSync(flashFile, chip.mcu.flash.subarray(0, FLASH_BYTES)),
 };
 

@@ -21,6 +21,10 @@ from gonio.virtual.scene import Faults, Source
 
 def run(options: Namespace) -> None:
     tables = load(options.tables)
+    if tables.cycle:
+        raise GonioError(
+            f"{options.tables} is for an SDR behind a switch; `gonio sdr` runs a virtual one, with its board"
+        )
     given = {one.name: value for one in fields(Faults) if (value := getattr(options, one.name, None)) is not None}
     board = VirtualBoard(
         tables,

@@ -20,6 +20,7 @@ from gonio.estimate.known import AzimuthError, far_field_m
 from gonio.estimate.turn import USUAL_SIGMA_DEG, Drive, known_from_drive
 from gonio.link.board import Board
 from gonio.link.flash import update_tables
+from gonio.readers.opening import is_receiver
 from gonio.report.calibration_tables import curve_table, gain_table, offset_table, survey_table
 from gonio.report.figure_files import require_plottable
 from gonio.report.sections import TextTable
@@ -29,7 +30,12 @@ from gonio.units import format_hertz
 
 def run(options: Namespace) -> None:
     has_one_source = options.az is not None or options.beacon is not None
-    on_board = options.port is not None or (has_one_source and not options.known)
+    if options.tables and is_receiver(name := str(options.tables).replace(":/", "://", 1)):
+        raise GonioError(f"give the TABLES first, and then {name}")
+    is_switched = bool(options.known) and options.known[0].startswith(
+        ("rtl://", "soapy://", "-")
+    )  # --port steps its switch
+    on_board = not is_switched and (options.port is not None or (has_one_source and not options.known))
     if on_board == bool(options.known):
         raise GonioError(
             "calibrate needs either TABLES and KNOWN.csv (or a recording), or --port for a board on the bench"
@@ -93,6 +99,7 @@ def _require_design(given: Tables | None, held: Tables, port: str, options: Name
 def _on_bench(options: Namespace) -> None:
     given = load(options.tables) if options.tables else None
     with Board(options.port) as board:
+        board.require_detector("name the SDR after the tables, as in `gonio calibrate out rtl://127.0.0.1:1234 --az 0`")
         tables, port = board.tables, board.port
         _require_design(given, tables, port, options)
         sources = list(_known_sources(board, options))

@@ -38,9 +38,12 @@ def run(options: Namespace) -> None:
             import_module(f"gonio.cli.demo_{options.show}").run(options)
         return
     if options.web:
-        raise GonioError("--web is for `gonio demo scan` and `gonio demo hunt`")
+        raise GonioError("--web is for `gonio demo sdr`, `gonio demo scan` and `gonio demo hunt`")
     _sweep()
-    note("\nSee also `gonio demo scan`, for fourteen transmitters at once, and `gonio demo hunt`, for a fox hunt.")
+    note(
+        "\nSee also `gonio demo sdr`, for a faint fox on a dongle, `gonio demo scan`, for fourteen transmitters at "
+        "once, and `gonio demo hunt`, for a fox hunt."
+    )
 
 
 def _sweep() -> None:

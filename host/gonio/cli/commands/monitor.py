@@ -8,11 +8,11 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from gonio.api import load
+from gonio.api import Tables, load
 from gonio.cli.gps_option import open_gps
 from gonio.cli.live_view import page_of, show_dial
 from gonio.cli.messages import warn
-from gonio.cli.recordings import opened, scanner_for
+from gonio.cli.recordings import opened, scanner_for, switch_board
 from gonio.clock import SYSTEM_CLOCK
 from gonio.errors import GonioError
 from gonio.files.recording import embedded_tables, has_poses
@@ -31,6 +31,7 @@ from gonio.sources.replay import ReplaySource
 from gonio.sources.scan_thread import Pace
 
 _BLOCK_S = 0.25
+_OF_SAMPLES = ("sample_rate", "block", "band", "sources", "channels", "raw_format", "listen", "gain")
 
 
 def run(options: Namespace) -> None:
@@ -79,7 +80,7 @@ def _station(options: Namespace) -> Station:
         raise GonioError("--gps gives the position, so leave out --position")
     if options.nose is not None and (options.heading is not None or not options.gps):
         raise GonioError("--nose is for a heading that comes from --gps; --heading is for a station that stands still")
-    has_gps = bool(options.gps) or bool(options.replay and options.replay.is_file() and has_poses(options.replay))
+    has_gps = bool(options.gps) or bool(options.replay and has_poses(options.replay))
     name, upright = "gonio" if options.station is None else options.station, options.mount == "upright"
     station = Station(name, options.heading, upright, options.position, options.range_km, options.callsign, has_gps)
     if options.format in ("aprs", "kraken"):
@@ -101,8 +102,8 @@ def _gps(options: Namespace, cleanup: ExitStack) -> Gps | None:
 
 def _source(options: Namespace, is_watched: bool, gps_ports: Collection[str], cleanup: ExitStack) -> FixSource:
     if options.iq:
-        return _receiver(options, is_watched, cleanup)
-    _refuse(options, ("sample_rate", "block", "band", "sources", "channels", "raw_format"), "only --iq has samples")
+        return _receiver(options, is_watched, gps_ports, cleanup)
+    _refuse(options, _OF_SAMPLES, "only --iq has samples")
     return _replay(options, is_watched) if options.replay else _board(options, gps_ports)
 
 
@@ -112,16 +113,29 @@ def _refuse(options: Namespace, names: tuple[str, ...], cause: str) -> None:
             raise GonioError(f"{cause}, so leave out --{name.replace('_', '-')}")
 
 
-def _receiver(options: Namespace, is_watched: bool, cleanup: ExitStack) -> FixSource:
-    _refuse(options, ("port", "replay", "record", "raw", "rate", "squelch"), "--iq uses no board")
-    if not options.tables:
-        raise GonioError("--iq needs the array's --tables")
-    tables, diagnostics = load(options.tables), Diagnostics(warn, options.antennas)
-    recording = cleanup.enter_context(opened(options.iq, tables, options, diagnostics))
+def _receiver(options: Namespace, is_watched: bool, gps_ports: Collection[str], cleanup: ExitStack) -> FixSource:
+    _refuse(options, ("replay", "rate", "squelch"), "--iq uses no detector")
+    tables, diagnostics = (
+        load(options.tables) if options.tables else _boards_tables(options, gps_ports),
+        Diagnostics(warn, options.antennas),
+    )
+    recording = cleanup.enter_context(opened(options.iq, tables, options, diagnostics, gps_ports))
     require_rate(recording)
-    is_live = options.iq[0].startswith("tcp://") or (recording.length is None and not Path(options.iq[0]).is_file())
-    pace: Pace = "live" if is_live else "as recorded" if is_watched else "full speed"
-    return IqSource(tables, scanner_for(tables, options, diagnostics, _BLOCK_S), recording, pace, warn)
+    will_not_wait = recording.is_live or (recording.length is None and not Path(options.iq[0]).is_file())
+    pace: Pace = "live" if will_not_wait else "as recorded" if is_watched else "full speed"
+    if tables.cycle and not tables.offsets.range_hz[1]:
+        warn("these tables are not calibrated, so unequal cables give wrong bearings; see `gonio calibrate`")
+    if tables.array.signal.is_sound:
+        _refuse(options, ("record", "raw"), "a sound has phases of its own at each frequency")
+    scanner = scanner_for(tables, options, diagnostics, _BLOCK_S)
+    return IqSource(tables, scanner, recording, pace, warn, channel_hz=options.listen and options.listen[0])
+
+
+def _boards_tables(options: Namespace, gps_ports: Collection[str]) -> Tables:
+    with switch_board(options.iq, None, options, gps_ports) as board:
+        if not board:
+            raise GonioError("--iq needs the array's --tables")
+        return board.tables
 
 
 def _warn_of_mirror(options: Namespace, station: Station, axes: int) -> None:

@@ -41,7 +41,7 @@ class Component:
 def find_components(
     copies: Copies, band: slice, seed: Floats, nominal_hz: float, prior: ClockRatio
 ) -> Iterator[Component]:
-    """Yields the strongest signal in the band, then the strongest in the cells that it leaves unexplained, and so on."""
+    """Yields the strongest signal in the band, then the strongest in the cells that it leaves, and so on."""
     cells = np.ascontiguousarray(copies.cells[:, :, band])
     totals = (cells.real**2 + cells.imag**2).sum(axis=0)
     weights, is_free = wiener_weights(seed[:, band]) + _LEAST_WEIGHT, np.ones(totals.shape, bool)

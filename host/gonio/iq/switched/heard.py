@@ -19,7 +19,7 @@ _SURE_SIGMAS = 3.0
 
 
 class Doubt(Enum):
-    """Each completes the sentence "The signal at 146 MHz gives no bearing: …". The likeliest causes come first."""
+    """Each completes the sentence "The signal at 146 MHz gives no bearing: …"."""
 
     CLIPPING = "the receiver is clipping; lower the gain"
     NOT_SWITCHED = (
@@ -103,6 +103,11 @@ class Signal:
     slots: Slots | None = None
     clock_ppm: float | None = None
     """How much faster the switch runs than its stated dwell, where the block shows that."""
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        """Is highest for the signal that says most: a sound one, then one that shows a fault of the rig."""
+        return self.doubt is None, self.doubt in (Doubt.CLIPPING, Doubt.NOT_SWITCHED, Doubt.DEAD_ANTENNA), self.energy
 
     @property
     def is_above_noise(self) -> bool:

@@ -64,7 +64,8 @@ def _seen_from(signal: Signal, low_hz: float, high_hz: float, cycle_hz: float) -
     if low_hz <= signal.frequency_hz <= high_hz:
         return signal
     folded_hz = signal.frequency_hz - cycle_hz * round((signal.frequency_hz - (low_hz + high_hz) / 2) / cycle_hz)
-    return replace(signal, frequency_hz=folded_hz, doubt=signal.doubt or Doubt.NEIGHBOUR)
+    doubt = Doubt.FOREIGN if signal.doubt is Doubt.NOT_SWITCHED else signal.doubt  # it may be the receiver's own
+    return replace(signal, frequency_hz=folded_hz, doubt=doubt or Doubt.NEIGHBOUR)
 
 
 def _without_scraps(found: list[Signal], cycle_hz: float) -> list[Signal]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from gonio.errors import DataError
-from gonio.estimate.solver import Solver
 from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.estimator import Estimator
 from gonio.iq.measured import MeasuredSolver
@@ -20,18 +19,20 @@ from gonio.units import format_hertz
 
 _LEAST_CYCLES = {1: 64, 2: 4}  # in a block, by the count of channels
 _SAME_DWELL = 3e-5  # the search for the clock's ratio covers so small a difference
-_CROWDING = (Doubt.NEIGHBOUR, Doubt.FOREIGN, Doubt.AT_EDGE, Doubt.MIXED)
+_OF_DWELL = (Doubt.NEIGHBOUR, Doubt.FOREIGN, Doubt.AT_EDGE, Doubt.MIXED, Doubt.NOT_SWITCHED)
 _LEAST_SHOWN_HZ, _SHOWN_COLUMNS = 400e3, 1024
 
 
 class SwitchedScanner(Scanner):
     """A signal with a doubt gives no row, since even its frequency may be a copy's. The block says why."""
 
-    def __init__(self, estimator: Estimator, solver: Solver, options: ScanOptions, diagnostics: Diagnostics) -> None:
+    def __init__(
+        self, estimator: Estimator, solver: MeasuredSolver, options: ScanOptions, diagnostics: Diagnostics
+    ) -> None:
         super().__init__(estimator, options, diagnostics)
         tables = estimator.tables
         assert tables.cycle
-        self._cycle, self._array, self._solver = tables.cycle, tables.array, MeasuredSolver(tables, solver)
+        self._cycle, self._array, self._solver = tables.cycle, tables.array, solver
         self._stored_us = (self._cycle.dwell_us, self._cycle.stepped_dwell_us(tables.hardware.board))
         self._told_us: float | None = None
         self._listeners = self._listeners_for(self._stored_us)
@@ -60,10 +61,6 @@ class SwitchedScanner(Scanner):
                 return others, spectrum
         return found, spectrum
 
-    def say_why(self, signal: Signal) -> str | None:
-        """Returns a signal's doubt as a sentence, and warns of each kind once."""
-        return signal.doubt and self._complain(signal.doubt, signal.frequency_hz, signal.doubt.value)
-
     def _listeners_for(self, dwells_us: tuple[float, ...]) -> list[Listener]:
         listeners: list[Listener] = []
         for dwell_us in dwells_us:
@@ -75,8 +72,8 @@ class SwitchedScanner(Scanner):
         listener = self._listeners[0]
         if not listener.can_hear(spectrum.passed_hz, spectrum.centre_hz):
             raise DataError(
-                f"a sample rate of {format_hertz(spectrum.rate_hz)} is too low for a dwell of {listener.dwell_us:g} µs; "
-                f"it takes {2.5 / listener.dwell_us:.2g} MHz or more"
+                f"a sample rate of {format_hertz(spectrum.rate_hz)} is too low for a dwell of "
+                f"{listener.dwell_us:g} µs; it takes {2.5 / listener.dwell_us:.2g} MHz or more"
             )
         if not listener.can_hear(spectrum.passed_hz, float(np.clip(spectrum.centre_hz, *band_hz))):
             raise DataError(
@@ -99,10 +96,17 @@ class SwitchedScanner(Scanner):
             if fault:
                 cause = f"its phases fit far better if {fault}; run `gonio check`, or calibrate"
                 return replace(block, doubt=self._complain("wiring", signal.frequency_hz, cause))
+        if sound:
+            cause = "its phases fit no one direction; calibrate, and if that has been done, move away from the echo"
+            return replace(block, doubt=self._complain("fit", sound[0].frequency_hz, cause))
         if doubted := [one for one in signals if one.doubt]:
-            is_crowded = any(one.doubt in _CROWDING for one in doubted)
-            return replace(block, doubt=self.say_why(doubted[0]), is_crowded=is_crowded)
-        return block
+            first = max(doubted, key=lambda one: one.rank)
+            assert first.doubt
+            is_troubled = any(one.doubt in _OF_DWELL for one in doubted)
+            return replace(
+                block, doubt=self._complain(first.doubt, first.frequency_hz, first.doubt.value), is_troubled=is_troubled
+            )
+        return replace(block, doubt="only noise is heard; if the transmitter is on, check the frequency and the gain")
 
     def _rows(self, signals: list[Signal]) -> tuple[list[SourceRow], list[str | None]]:
         phases_rad = np.array([pair_phases_rad(one, self._array) for one in signals])

@@ -1,4 +1,4 @@
-"""A signal's slots from a two-channel SDR: the switched channel times the fixed one's conjugate, folded on the cycle."""
+"""A signal's slots from a two-channel SDR: the switched channel times the fixed one's conjugate, over the cycle."""
 
 from dataclasses import dataclass, replace
 
@@ -101,7 +101,7 @@ def _with_slots(signal: Signal, series: _Series, slots: int, cycles: float) -> S
     stray = _stray(series, gate * (numbers % slots < slots - 1), phasors[numbers % slots], found.level)
     found = replace(found, stray=stray, spread_rad2=stray)  # its kind does not show, so the worst is assumed
     doubt = found.doubt
-    if doubt is not Doubt.TOO_WEAK and _has_jump(left[:, -1], norms[:, -1], variance, found.level):
+    if doubt is not Doubt.TOO_WEAK and _has_jump(left[:, -1], norms[:, -1].astype(float), variance, found.level):
         doubt = Doubt.LOST_SAMPLES
     doubt = doubt or (Doubt.MIXED if found.is_mixed else None)
     return replace(signal, doubt=doubt, slots=found, clock_ppm=ppm)

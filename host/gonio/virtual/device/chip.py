@@ -15,6 +15,10 @@ _ADC_PINS.update({"esp32-s2": range(1, 11), "esp32-s3": range(1, 11)})
 _WIDE_REACH = 4  # an RP2040's codes 512, 1536, 2560 and 3584 swallow this many on each side
 
 
+def clock_hz(board: str) -> int:
+    return 150000000 if board == "pico2" else 125000000
+
+
 class Reset(BaseException):
     """machine.reset() was called."""
 
@@ -94,7 +98,7 @@ def machine_module(radio: Radio, replay: "Replay | None") -> "Any":
         raise Reset
 
     adc = Esp32Adc if board.startswith("esp32") else PicoAdc
-    return as_module({"Pin": Pin, "ADC": adc, "reset": reset, "soft_reset": reset})
+    return as_module({"Pin": Pin, "ADC": adc, "reset": reset, "soft_reset": reset, "freq": lambda: clock_hz(board)})
 
 
 class _Module:

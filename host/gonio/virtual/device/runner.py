@@ -9,7 +9,7 @@ import select
 import sys
 
 from board_time import stepped_select_module, time_module
-from chip import Replay, Reset, machine_module
+from chip import Replay, Reset, clock_hz, machine_module
 from radio import Radio
 
 if sys.implementation.name == "micropython":
@@ -43,6 +43,10 @@ class Runner:
         self._radio = radio = Radio(setup)
         self._writes = 0
         replay = Replay(open(setup["replay"], "rb"), len(radio.wiring["pairs"])) if setup["replay"] else None
+        if radio.wiring["cycle"] and radio.wiring["board"].startswith("pico"):
+            from pio import rp2_module  # only here, to spare the heap; and before the flash hides its folder
+
+            sys.modules["rp2"] = rp2_module(self._report_steps)
         mount(setup["flash"], self._power_holds, self._lose_power)
         sys.modules["machine"] = machine_module(radio, replay)
         sys.modules["time"] = time_module(radio, self._wait_ms, setup["paced"])
@@ -108,6 +112,9 @@ class Runner:
 
     def _report(self, report: "dict[str, Any]") -> None:
         self._reports.write(json.dumps(report).encode() + b"\n")
+
+    def _report_steps(self, steps: "list[tuple[int, int]]") -> None:
+        self._report({"event": "steps", "steps": steps, "clock_hz": clock_hz(self._radio.wiring["board"])})
 
     def _power_holds(self) -> bool:
         self._writes += 1
