@@ -70,6 +70,44 @@ def fox(seed: int, power_dbm: float, kind: str = "voice", width_hz: float = 0) -
     return Scene((emitter,), SdrFaults(clock_ppm=rng.uniform(-60, 60)), seed)
 
 
+def _draw(seed: int, number: int, low: float, high: float) -> float:
+    return float(np.random.default_rng([seed, 7, number]).uniform(low, high))
+
+
+def neighbour(seed: int, power_dbm: float, stronger_db: float) -> Scene:
+    """FM voice, and more of it 25 to 200 kHz away."""
+    offset_hz = _draw(seed, 0, 25e3, 200e3) * (-1) ** seed
+    return fox(seed, power_dbm).with_other(offset_hz, stronger_db, _draw(seed, 1, -180, 180))
+
+
+def _any_fox(seed: int, weakest_dbm: float, strongest_dbm: float) -> Scene:
+    return fox(seed, _draw(seed, 2, weakest_dbm, strongest_dbm), ("voice", "carrier", "pulse")[seed % 3])
+
+
+def _miswired(seed: int) -> Scene:
+    first, second = np.random.default_rng([seed, 8]).choice(5, 2, replace=False).tolist()
+    faults = [{"swapped": (first, second)}, {"swapped_lines": ((0, 1), (1, 2), (0, 2))[first % 3]}, {"dead": (first,)}]
+    return _any_fox(seed, -126, -100).with_faults(**faults[seed // 3 % 4 % 3])  # type: ignore[arg-type]
+
+
+TRAPS: dict[str, Callable[[int], Scene]] = {
+    "noise alone": lambda seed: fox(seed, -200).with_faults(antenna_noise_db=(None, 10)[seed % 2]),
+    "signals down to nothing": lambda seed: _any_fox(seed, -142, -124),
+    "a neighbour's copies": lambda seed: neighbour(seed, _draw(seed, 2, -130, -116), _draw(seed, 3, 0, 40)),
+    "a signal wider than the cycle": lambda seed: fox(
+        seed, _draw(seed, 2, -126, -85), "noise", _draw(seed, 3, 45e3, 2e5)
+    ),
+    "the switch's spurs": lambda seed: _any_fox(seed, -131, -116).with_faults(spur_dbm=_draw(seed, 3, -145, -115)),
+    "lost samples": lambda seed: _any_fox(seed, -128, -100).with_faults(losses_per_s=100),
+    "a stopped switch": lambda seed: _any_fox(seed, -132, -90).with_faults(is_stopped=True),
+    "a miswired switch": _miswired,
+    "clipping": lambda seed: (
+        _any_fox(seed, -72, -40) if seed % 2 else neighbour(seed // 2, -105, _draw(seed, 3, 33, 55))
+    ),
+}
+"""Each gives a scene for a seed."""
+
+
 def scanned(
     tables: gonio.Tables, scene: Scene, listens: bool = True, warn: Callable[[str], None] = lambda _: None
 ) -> Sources:
@@ -85,7 +123,7 @@ def with_chosen_dwell(tables: gonio.Tables, scene: Scene) -> Sources:
     assert tables.cycle
     sampler, count, band_hz = scene.sampler(tables), round(RATE_HZ * BLOCK_S), channel_band_hz(CHANNEL_HZ)
     sampler.codes = tables.cycle.codes[:1]
-    choice = choose_dwell(BlockSpectrum(sampler.read(count), RATE_HZ, CENTRE_HZ), tables.cycle, band_hz, 125e6)
+    choice = choose_dwell(BlockSpectrum([sampler.read(count)], RATE_HZ, CENTRE_HZ), tables.cycle, band_hz, 125e6)
     sampler.codes, sampler.dwell_us = tables.cycle.codes, choice.dwell_us
     chunk = Chunk(sampler.read(count), 0, RATE_HZ, CENTRE_HZ, dwell_us=choice.dwell_us)
     scanner = tables.scanner(ScanOptions(BLOCK_S, band_hz), Diagnostics(lambda _: None))

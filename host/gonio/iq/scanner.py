@@ -67,7 +67,7 @@ class BlockSamples:
         if self.spectra:
             self.spectra.add(samples, follows)
         else:
-            self.pieces.append(samples.copy())
+            self.pieces.append(samples)
 
     @property
     def duration_s(self) -> float:

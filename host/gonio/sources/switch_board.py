@@ -6,8 +6,6 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from gonio.clock import SYSTEM_CLOCK
 from gonio.errors import BoardError, BoardLost, Warn, once
 from gonio.iq.recording import Chunk, Recording
@@ -64,7 +62,7 @@ def spectrum_of_next(chunks: Iterator[Chunk], seconds: float) -> BlockSpectrum |
     for chunk in chunks:
         pieces = [*(pieces if chunk.follows else []), chunk]
         if sum(one.samples.shape[1] for one in pieces) >= seconds * chunk.rate_hz:
-            return BlockSpectrum(np.hstack([one.samples for one in pieces]), chunk.rate_hz, chunk.centre_hz)
+            return BlockSpectrum([one.samples for one in pieces], chunk.rate_hz, chunk.centre_hz)
     return None
 
 

@@ -41,7 +41,8 @@ def _box_sums(maps: Floats, frames: int, bins: int) -> Floats:
         maps = maps.sum(axis=1, keepdims=True)
     for axis, size in ((1, frames), (2, bins)):
         if size > 1:
-            maps = size * ndimage.uniform_filter1d(maps, size, axis, mode="constant")
+            maps = ndimage.uniform_filter1d(maps, size, axis, np.empty_like(maps), "constant")
+            maps *= size
     return maps
 
 

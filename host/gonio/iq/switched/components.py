@@ -9,13 +9,14 @@ from scipy import ndimage
 from gonio.iq.switched.cells import excess_power, wiener_weights
 from gonio.iq.switched.clock import ClockRatio, find_ratio, frame_turns
 from gonio.iq.switched.copies import Copies
+from gonio.iq.switched.spectrum import covariance_of, powers_of
 from gonio.numerics import Complexes, Floats
 
 _MOST_COMPONENTS = 3
 _MOST_OTHERS = 0.25  # a cell is left out if other signals in it have this share of the signal's power
 _LEAST_OF_CELL = 0.4  # the next signal starts from cells in which it has this share of the power
 _LEAST_WEIGHT = 1e-3  # so that a signal too faint for any cell is still looked for in all of them together
-_ROUNDS = 2
+_ROUNDS, _SETTLED = 2, 0.9995  # of weights from the signature, and the signature from the weights
 _PATCH = (3, 7)  # frames and bins
 _EDGE_BINS = 20
 _EDGE_SIGMAS = 4.0
@@ -43,17 +44,18 @@ def find_components(
 ) -> Iterator[Component]:
     """Yields the strongest signal in the band, then the strongest in the cells that it leaves, and so on."""
     cells = np.ascontiguousarray(copies.cells[:, :, band])
-    totals = (cells.real**2 + cells.imag**2).sum(axis=0)
+    totals = powers_of(cells).sum(axis=0)
     weights, is_free = wiener_weights(seed[:, band]) + _LEAST_WEIGHT, np.ones(totals.shape, bool)
     for _ in range(_MOST_COMPONENTS):
-        weighted = np.ascontiguousarray((cells * np.sqrt(weights)).transpose(1, 0, 2))
-        by_frame = weighted @ weighted.conj().transpose(0, 2, 1)
+        by_frame = (cells * weights).transpose(1, 0, 2) @ cells.conj().transpose(1, 2, 0)
         ratio = find_ratio(by_frame, copies.harmonics, copies.times_s, copies.cycle_hz, nominal_hz, prior)
         turns = frame_turns(copies.harmonics, copies.times_s, nominal_hz * (1 + ratio.ppm * 1e-6) - copies.cycle_hz)
         aligned = cells * turns[:, :, None]
-        values, vectors = np.linalg.eigh(np.einsum("mf,fmn,nf->mn", turns, by_frame, turns.conj()).astype(complex))
+        values, vectors = np.linalg.eigh(
+            (turns.T[:, :, None] * by_frame * turns.T[:, None].conj()).sum(axis=0, dtype=complex)
+        )
         for _ in range(_ROUNDS):
-            powers = np.abs(_along(vectors[:, -1], aligned)) ** 2
+            powers = powers_of(_along(vectors[:, -1], aligned))
             excess, others = excess_power(powers, 1), _others_power(totals - powers, len(cells))
             is_clear = is_free & (_smoothed(others - _MOST_OTHERS * excess) <= 0)
             weights = wiener_weights(excess * is_clear)
@@ -61,8 +63,10 @@ def find_components(
                 weights = wiener_weights(excess * is_free)
             if not weights.any():
                 return
-            flat = (aligned * np.sqrt(weights)).reshape(len(cells), -1)
-            values, vectors = np.linalg.eigh((flat @ flat.conj().T).astype(complex))
+            flat, before = (aligned * np.sqrt(weights)).reshape(len(cells), -1), vectors[:, -1]
+            values, vectors = np.linalg.eigh(covariance_of(flat))
+            if abs(np.vdot(before, vectors[:, -1])) > _SETTLED:
+                break
         own = np.zeros(seed.shape, np.float32)
         own[:, band] = excess * (weights > 0)
         yield _component(aligned, weights, values, vectors, own, ratio)
@@ -91,11 +95,13 @@ def edges_reached(copies: Copies, component: Component, level: float, nominal_hz
 
 
 def _along(signature: Complexes, cells: Complexes) -> Complexes:
-    return np.tensordot(signature.conj().astype(np.complex64), cells, 1)
+    return (signature.conj().astype(np.complex64) @ cells.reshape(len(cells), -1)).reshape(cells.shape[1:])
 
 
 def _smoothed(powers: Floats) -> Floats:
     """Cells are chosen in patches. Singly, those of a random blend would be chosen where it happens to look pure."""
+    if not (powers > 0).any():
+        return powers
     return np.asarray(ndimage.uniform_filter(powers.astype(float), _PATCH, mode="nearest").round(3))
 
 
@@ -130,7 +136,7 @@ def _component(
         signature,
         float(frame_shares.sum() / gap**2),
         vectors[:, -2] * np.sqrt(second / first) * has_second,
-        np.einsum("mfb,fb->fm", cells, weights * along.conj()) / values[-1],
+        (cells.transpose(1, 0, 2) @ (weights * along.conj())[..., None])[..., 0] / values[-1],
         frame_shares / frame_shares.sum(),
         excess,
         ratio,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from gonio.iq.switched.cells import FRAME_S
-from gonio.iq.switched.spectrum import BlockSpectrum
+from gonio.iq.switched.spectrum import BlockSpectrum, covariance_of, powers_of
 from gonio.numerics import TAU, Complexes, Floats, Ints
 
 _HARMONICS_PER_SLOT = 2  # on each side; they hold 95% of the power, and a receiver's filter hardly bends them
@@ -57,15 +57,18 @@ def cut_copies(
     middles_hz, count = middle_hz + harmonics * cycle_hz, frames * bins
     cut, kept_share = spectrum.cut(0, middles_hz, count), 1.0
     if is_notched:
-        powers = ndimage.uniform_filter1d(np.square(np.abs(cut)).sum(axis=0, dtype=float), frames)
+        powers = ndimage.uniform_filter1d(powers_of(cut).sum(axis=0, dtype=float), frames)
         is_kept = ndimage.maximum_filter1d(powers, 4 * frames) < powers.max() / NOTCH_DEPTH
         cut, kept_share = cut * is_kept, max(float(is_kept.mean()), 1 / bins)
     series = fft.ifft(cut, norm="ortho", overwrite_x=True)
     # Each copy was cut at a whole bin, and is turned back by the rest.
     missed_turns = (middles_hz - spectrum.centre_hz) * seconds - spectrum.nearest_bin(middles_hz)
     by_frame = np.exp(-1j * TAU * np.outer(missed_turns, np.arange(frames) / frames)).astype(np.complex64)
-    within = np.exp(-1j * TAU * np.outer(missed_turns, np.arange(bins) / count)).astype(np.complex64)
-    cells = series.reshape(-1, frames, bins) * by_frame[:, :, None] * within[:, None, :]
+    within_rad = np.outer(-TAU * missed_turns, np.arange(bins) / count).astype(np.float32)
+    within = np.cos(within_rad) + 1j * np.sin(within_rad)
+    cells = series.reshape(-1, frames, bins)
+    cells *= by_frame[:, :, None]
+    cells *= within[:, None, :]
     cells = fft.fft(cells, norm="ortho", overwrite_x=True)
     noises, floor = _noise_powers(cells.reshape(len(harmonics), -1), harmonics)
     noises /= kept_share
@@ -79,11 +82,13 @@ def _noise_powers(cells: Complexes, harmonics: Ints) -> tuple[Floats, float]:
 
     Only the receiver's tilt is taken from the copies singly, since the scatter of their own noise would bend a signal.
     """
-    values, vectors = np.linalg.eigh((cells @ cells.conj().T).astype(complex) / cells.shape[1])
+    values, vectors = np.linalg.eigh(covariance_of(cells) / cells.shape[1])
     values = np.maximum(values, _DYNAMIC_RANGE * values[-1] + 1e-30)
     usual = np.median(values)
     shares = np.abs(vectors[:, values < _SIGNAL_EIGENVALUE * usual]) ** 2
     weights = shares.sum(axis=1)
     each = (shares @ values[: shares.shape[1]] + 1e-6 * usual) / (weights + 1e-6)
-    tilt = np.exp(np.polyfit(harmonics, np.log(each), 1, w=weights + 1e-6)[0] * (harmonics - harmonics.mean()))
-    return usual * tilt, float(np.average(each / tilt, weights=weights) / usual)
+    centred = harmonics - weights @ harmonics / weights.sum()
+    slope = (weights * centred) @ np.log(each) / ((weights * centred) @ centred)
+    tilt = np.exp(slope * (harmonics - harmonics.mean()))
+    return usual * tilt, float(weights @ (each / tilt) / weights.sum() / usual)

@@ -9,7 +9,7 @@ from gonio.iq.switched.clock import ClockRatio
 from gonio.iq.switched.components import Component, edges_reached, find_components
 from gonio.iq.switched.copies import NOTCH_DEPTH, Copies, cut_copies, passed_harmonics
 from gonio.iq.switched.heard import LEAST_ENERGY, Doubt, Signal
-from gonio.iq.switched.spectrum import BlockSpectrum
+from gonio.iq.switched.spectrum import BlockSpectrum, powers_of
 from gonio.iq.switched.staircase import Staircase, can_fit, fit_staircase
 
 _MOST_BANDS = 6
@@ -62,12 +62,12 @@ class OneChannel:
             cut_ppm = surest.ppm
         found = [self._judge(spectrum, copies, one) for one in components]
         sound = [one.ratio for one, signal in zip(components, found, strict=True) if signal.doubt is None]
-        self.ratio = min(sound, key=lambda ratio: ratio.sigma_ppm, default=prior)
+        self.ratio = min(sound, key=lambda ratio: ratio.sigma_ppm, default=prior.doubted() if found else prior)
         return [one for one in found if one.doubt is not Doubt.TOO_WEAK or one.is_above_noise]
 
     def _components(self, copies: Copies, prior: ClockRatio) -> list[Component]:
         near = copies.cells[np.abs(copies.harmonics) <= (self._slots + 1) // 2]
-        seed = len(near) * excess_power((near.real**2 + near.imag**2).mean(axis=0) / copies.floor, len(near))
+        seed = len(near) * excess_power(powers_of(near).mean(axis=0) / copies.floor, len(near))
         found: list[Component] = []
         for band in occupied_bands(seed, copies.bin_hz)[:_MOST_BANDS] or [slice(None)]:
             found += [one for one in find_components(copies, band, seed, self.cycle_hz, prior) if _stands_out(one)]

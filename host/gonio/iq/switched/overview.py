@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from gonio.iq.switched.cells import GAP_HZ, Boxes, excess_power
-from gonio.iq.switched.spectrum import BlockSpectrum
+from gonio.iq.switched.spectrum import BlockSpectrum, powers_of
 from gonio.numerics import Floats, Ints
 
 _STEP_HZ = 60.0  # about a pulse's width
@@ -20,12 +20,14 @@ _FAINT = 0.5
 _LEAST_SPREAD = 0.01  # of a signal's power, in any window of copies: a switch's dead time makes a flat comb
 
 
-def stepped_powers(spectrum: BlockSpectrum, channel: int, middles_hz: Floats, width_hz: float) -> tuple[Floats, int]:
+def stepped_powers(
+    spectrum: BlockSpectrum, channel: int, middles_hz: Floats, width_hz: float, step_hz: float = _STEP_HZ
+) -> tuple[Floats, int]:
     """Returns (bands, steps) of mean power, and how many bins make a step."""
-    bins = max(round(_STEP_HZ * spectrum.duration_s), 1)
+    bins = max(round(step_hz * spectrum.duration_s), 1)
     steps = max(int(width_hz * spectrum.duration_s) // bins, 1)
     cut = spectrum.cut(channel, middles_hz, steps * bins)
-    return (cut.real**2 + cut.imag**2).reshape(len(middles_hz), steps, bins) @ np.full(bins, 1 / bins, "f4"), bins
+    return powers_of(cut).reshape(len(middles_hz), steps, bins) @ np.full(bins, 1 / bins, "f4"), bins
 
 
 def noise_floors(powers: Floats, bins: int) -> Floats:

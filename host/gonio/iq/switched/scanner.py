@@ -12,6 +12,7 @@ from gonio.iq.scanner import BlockSamples, Scanner, ScanOptions
 from gonio.iq.sources import LEAST_SHOWN_POWER, Block, Picture, SourceRow
 from gonio.iq.switched.heard import Doubt, Signal
 from gonio.iq.switched.listener import Listener
+from gonio.iq.switched.overview import stepped_powers
 from gonio.iq.switched.spectrum import BlockSpectrum
 from gonio.numerics import Floats
 from gonio.tables.array import Array
@@ -47,11 +48,13 @@ class SwitchedScanner(Scanner):
         least_s = _LEAST_CYCLES[self._cycle.channels] / self._cycle.rate_hz(self._listeners[0].dwell_us)
         if self.options.block_s < least_s:
             raise DataError(f"a block must last {least_s:.2g} s or more, to hold enough of the switch's cycles")
-        samples = np.concatenate(gathered.pieces, axis=1)
-        if gathered.duration_s < least_s or not np.isfinite(samples.sum()):
-            self._diagnostics.say(None if gathered.duration_s < least_s else "blocks with NaN in them are left out")
+        if gathered.duration_s < least_s:
             return None
-        spectrum, band_hz = BlockSpectrum(samples, first.rate_hz, first.centre_hz), self.band_hz(first)
+        with np.errstate(invalid="ignore", over="ignore"):
+            spectrum, band_hz = BlockSpectrum(gathered.pieces, first.rate_hz, first.centre_hz), self.band_hz(first)
+        if not spectrum.is_finite:
+            self._diagnostics.say("blocks with NaN in them are left out")
+            return None
         self._require_copies(spectrum, band_hz)
         found = self._listeners[0].signals(spectrum, *band_hz)
         for listener in self._listeners[1:] if found and all(one.doubt for one in found) else ():
@@ -145,14 +148,9 @@ def _picture(spectrum: BlockSpectrum, band_hz: tuple[float, float], rows: list[S
     low_hz, high_hz = np.clip(
         [middle_hz - half_hz, middle_hz + half_hz], *(spectrum.centre_hz + np.array([-0.5, 0.5]) * spectrum.rate_hz)
     )
-    count = int((high_hz - low_hz) * spectrum.duration_s)
-    bins = max(count // _SHOWN_COLUMNS, 1)
-    columns = max(count // bins, 2)
-    powers = (
-        np.square(np.abs(spectrum.cut(0, np.array([(low_hz + high_hz) / 2]), columns * bins)))
-        .reshape(-1, bins)
-        .mean(axis=1)
-    )
+    step_hz = (high_hz - low_hz) / _SHOWN_COLUMNS
+    (powers,), bins = stepped_powers(spectrum, 0, np.array([(low_hz + high_hz) / 2]), high_hz - low_hz, step_hz)
+    columns = len(powers)
     hertz = (low_hz + high_hz) / 2 + (np.arange(columns) - (columns - 1) / 2) * bins / spectrum.duration_s
     owners = np.full(columns, -1)
     for number, row in enumerate(rows):

@@ -12,6 +12,7 @@ from gonio.iq.switched.heard import Slots
 from gonio.numerics import TAU, Complexes, Floats, Ints
 
 _STARTS_PER_SLOT = 8
+_RIDGE = 1e-9  # the blank slot may be all but unseen, at the edge of the copies
 _LEAST_SEEN = 0.3  # of each staircase's power, in the copies that were cut
 # The RMS change that each of these may make to a signature. They are generous guesses, and cost almost no accuracy.
 _TILT, _CURVATURE, _DEAD_TIME = 0.1, 0.05, 0.15
@@ -69,18 +70,20 @@ def fit_staircase(signature: Complexes, variance: float, stray: Complexes, harmo
     steps = started * _steps(own, slots)
 
     # The receiver's filter and the switch's dead time change the edges alone. Each gets a term of known size.
-    rough = np.linalg.lstsq(steps, signature)[0]
+    unmixing = np.linalg.solve(steps.conj().T @ steps + _RIDGE * np.eye(slots), steps.conj().T)
+    rough = unmixing @ signature
     plain, edges = steps @ rough, started * np.exp(-1j * TAU * np.outer(own, np.arange(slots)) / slots)
     terms = np.column_stack([own * plain, own**2 * plain, edges @ (rough + np.roll(rough, 1))])
     terms *= np.array([_TILT, _CURVATURE, _DEAD_TIME]) / (np.linalg.norm(terms, axis=0) + 1e-12)
     design = np.hstack([steps, terms])
-    inverse = np.linalg.inv(design.conj().T @ design + np.diag([0] * slots + [variance] * 3))
+    inverse = np.linalg.inv(design.conj().T @ design + np.diag([_RIDGE] * slots + [variance] * 3))
     fitted = inverse @ design.conj().T @ signature
     left = signature - design @ fitted
     misfit = np.vdot(left, left).real + variance * np.vdot(fitted[slots:], fitted[slots:]).real
     # Two near sources make a stray that only turns each phase, so that its ratios to the steps lie on one line.
-    ratios = np.linalg.lstsq(steps, stray)[0][:-1] / (fitted[: slots - 1] + 1e-12)
+    ratios = (unmixing @ stray)[:-1] / (fitted[: slots - 1] + 1e-12)
     spread = abs(np.average(ratios**2, weights=np.abs(fitted[: slots - 1]) ** 2 + 1e-24))
     found = Slots(fitted[:slots], variance * np.diag(inverse).real[:slots], float(np.vdot(stray, stray).real), spread)
-    outside = np.eye(len(own)) - steps[:, :-1] @ np.linalg.pinv(steps[:, :-1])
+    basis = started * bases[row].conj().T
+    outside = np.eye(len(own)) - basis @ basis.conj().T
     return Staircase(int(shifts[row]), float(best - rival), found, float(misfit), len(own) - slots, outside)
