@@ -6,7 +6,7 @@ OLD_CROSS := build/mpy-cross-1.20
 PICO := build/pico/firmware.bin
 BENCHMARKS := $(filter-out __init__ targets,$(basename $(notdir $(wildcard tools/benchmarks/*.py))))
 
-.PHONY: setup demo test test-slow test-mutants test-browser test-arm test-pico test-install lint firmware-check bench clean
+.PHONY: setup demo test test-slow test-mutants test-browser test-arm test-pico test-soapy test-install lint firmware-check bench clean
 
 setup: $(READY)
 
@@ -48,6 +48,10 @@ test-pico: $(READY) $(PICO)
 
 $(PICO): tools/emulators/pico/build.sh | $(READY)
 	sh $< $(BIN)/python build/pico
+
+# Needs Debian's libsoapysdr-dev and build-essential.
+test-soapy: $(READY)
+	$(BIN)/pytest -q -m soapy $(ARGS)
 
 test-install: $(READY)
 	$(BIN)/pytest -q -m install $(ARGS)

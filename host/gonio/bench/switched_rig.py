@@ -24,7 +24,7 @@ _SAME_DIRECTION_DEG = 5.0  # beyond two sigma; about how well a source is placed
 
 def gain_finding(spectrum: BlockSpectrum) -> Finding:
     """The converter's step is the least difference between two of its values."""
-    parts = np.hstack(spectrum.pieces, dtype=np.complex64).view(np.float32)
+    parts = np.ascontiguousarray(np.hstack(spectrum.pieces), np.complex64).view(np.float32)
     if spectrum.clipped_share:
         return Finding("FAIL", "gain", f"{spectrum.clipped_share:.1%} of the samples are clipped; lower --gain")
     step = float(np.diff(np.unique(parts[:, :50_000])).min(initial=np.inf))

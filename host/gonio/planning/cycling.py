@@ -11,7 +11,7 @@ from gonio_core.layout import BOARDS, DETECTORS, MAX_BOARD_PAIRS, NO_PIN
 
 _MOST_SLOTS = 10  # a PIO holds 32 instructions, and a slot takes three
 _MOST_PINS = 5  # that one PIO instruction sets
-_LEAST_SETTLINGS = 5  # in a dwell; tests/switched/test_rigs.py tries a switch that is this slow
+_LEAST_SETTLINGS = 5  # in a dwell; tests/switched/test_switched_rigs.py tries a switch that is this slow
 _USUAL_DWELLS_US = {1: 4.0, 2: 500.0}
 
 

@@ -16,6 +16,7 @@ _MOST_BANDS = 6
 _RECUT_PPM = 10.0  # a larger error blurs the slots within one frame
 _MOST_MISFIT = 0.03  # of the power, beyond the noise; a copy taken for its signal leaves 0.09
 _LEAST_LEAD = 3.0  # in log-likelihood, over being the copy of a signal elsewhere
+_WIDEST_SHARE = 0.85  # of the cycle's rate; a wider signal at one edge leaves no room at the other
 _MOST_JUMP = 0.03
 _SURE_SIGMAS = 4.0
 _ALONE = 0.9  # of the power in one copy; with equal phases in five antennas, the switch leaves 0.87 there
@@ -79,7 +80,7 @@ class OneChannel:
         folded_hz, bandwidth_hz = copies.lowest_hz + extent.middle_bin * copies.bin_hz, extent.bins * copies.bin_hz
         doubt = _doubt_of_fit(component, stairs) or stairs.slots.doubt
         if doubt is not Doubt.TOO_WEAK and (edges := edges_reached(copies, component, extent.level, self.cycle_hz)):
-            doubt = Doubt.TOO_WIDE if edges == 2 else Doubt.AT_EDGE
+            doubt = Doubt.TOO_WIDE if edges == 2 or bandwidth_hz > _WIDEST_SHARE * self.cycle_hz else Doubt.AT_EDGE
         is_placed = doubt not in (Doubt.FOREIGN, Doubt.NOT_SWITCHED, Doubt.TOO_WIDE, Doubt.MIXED, Doubt.TOO_WEAK)
         harmonic = stairs.shift if is_placed else copies.harmonics[shares.argmax()]
         energy = float(component.excess.sum(dtype=float))

@@ -25,7 +25,8 @@ class BlockSpectrum:
 
     def __init__(self, pieces: Sequence[Complexes], rate_hz: float, centre_hz: float) -> None:
         """`pieces` are (channels, samples), and follow each other."""
-        samples = np.concatenate(pieces, axis=1, dtype=np.complex64)
+        samples = np.empty((len(pieces[0]), sum(piece.shape[1] for piece in pieces)), np.complex64)
+        np.concatenate(pieces, axis=1, out=samples)
         count = fft.prev_fast_len(samples.shape[1])
         self.pieces, self.rate_hz, self.centre_hz, self.duration_s = pieces, rate_hz, centre_hz, count / rate_hz
         self.clipped_share = _clipped_share(samples.view(np.float32))

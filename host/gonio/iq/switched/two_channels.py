@@ -7,7 +7,7 @@ from scipy import fft
 
 from gonio.iq.switched.cells import FRAME_S, GAP_HZ, excess_power, extent_of, wiener_weights
 from gonio.iq.switched.clock import MOST_PPM
-from gonio.iq.switched.heard import Doubt, Signal, Slots
+from gonio.iq.switched.heard import LEAST_ENERGY, Doubt, Signal, Slots
 from gonio.iq.switched.spectrum import BlockSpectrum
 from gonio.numerics import Bools, Complexes, Floats, Ints
 
@@ -101,9 +101,10 @@ def _with_slots(signal: Signal, series: _Series, slots: int, cycles: float) -> S
     stray = _stray(series, gate * (numbers % slots < slots - 1), phasors[numbers % slots], found.level)
     found = replace(found, stray=stray, spread_rad2=stray)  # its kind does not show, so the worst is assumed
     doubt = found.doubt
-    if doubt is not Doubt.TOO_WEAK and _has_jump(left[:, -1], norms[:, -1].astype(float), variance, found.level):
+    if found.is_mixed and doubt in (None, Doubt.TOO_WEAK):
+        doubt = Doubt.MIXED
+    if found.energy >= LEAST_ENERGY and _has_jump(left[:, -1], norms[:, -1].astype(float), variance, found.level):
         doubt = Doubt.LOST_SAMPLES
-    doubt = doubt or (Doubt.MIXED if found.is_mixed else None)
     return replace(signal, doubt=doubt, slots=found, clock_ppm=ppm)
 
 
