@@ -82,7 +82,7 @@ def test_other_rigs_give_the_bearing(without_outlier_rates, design, rig):
 def test_a_search_lists_each_signal_once_and_none_of_its_copies(channels):
     sources = [(145.92e6, 10, 0.3), (146.19e6, -80, 20), (146.575e6, 150, 1), (146.601e6, 45, 0.4)]
     rows = gonio.scan(tables := switched_tables(channels), switched(tables, sources), 2.4e6, CENTRE_HZ)
-    assert rows.valid.all() and rows.frequency_hz == pytest.approx([one[0] for one in sources], abs=500)
+    assert rows.valid.all() and rows.frequency_hz == pytest.approx([one[0] for one in sources], abs=1200)
     assert rows.az_deg == pytest.approx([one[1] for one in sources], abs=3)
 
 

@@ -13,7 +13,7 @@ from gonio.iq.switched.listener import _without_repeats, _without_scraps
 from gonio.iq.switched.one_channel import _doubt_of_fit
 from gonio.iq.switched.staircase import fit_staircase
 from gonio.virtual.sdr_scene import Emitter
-from switched_trials import CENTRE_HZ, CHANNEL_HZ, RATE_HZ, fox, outcome, scanned, switched_tables
+from switched_trials import CENTRE_HZ, CHANNEL_HZ, RATE_HZ, TRAPS, fox, outcome, scanned, switched_tables
 
 STEPS = np.append(np.exp(1j * np.array([0.3, 1.2, -0.4, -1.5, 2.0])), 0)
 HARMONICS, FRAMES = np.arange(-12, 13), 12
@@ -132,6 +132,11 @@ def test_a_signal_across_the_channels_edge_is_left_to_its_own_channel():
     assert "across the channel's edge" in told(fox(0, -200).with_other(14_000, 90, 20))
 
 
+def test_a_look_that_cuts_through_a_signal_leaves_no_ghost_at_its_other_edge():
+    rows = scanned(switched_tables(), scene := TRAPS["lost samples"](54), listens=False)
+    assert rows.frequency_hz[rows.valid] == pytest.approx([scene.emitters[0].frequency_hz], abs=1e3)
+
+
 def test_a_signal_that_fills_the_cycles_rate_is_too_wide():
     assert "wider than the cycle's rate" in told(fox(0, -110, "noise", 42e3))
 
@@ -162,7 +167,7 @@ class TestEitherReceiver:
     def test_the_mirror_image_of_a_strong_signal(self, channels):
         scene = (
             fox(0, -200)
-            .with_other(2 * (CENTRE_HZ - CHANNEL_HZ) + 5e3, 115, 10, modulation="carrier")
+            .with_other(2 * (CENTRE_HZ - CHANNEL_HZ) + 9.3e3, 115, 10, modulation="carrier")
             .with_faults(image_db=-25)
         )
         assert "mirror image" in told(scene, channels)

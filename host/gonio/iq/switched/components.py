@@ -79,7 +79,8 @@ def find_components(
 def edges_reached(copies: Copies, component: Component, level: float, nominal_hz: float) -> int:
     """Returns at how many of the channel's two edges the signal may go on, given its mean power in a cell.
 
-    It must be clearly under half of that there, unless the edge plainly belongs to another signal.
+    It must be clearly under half of that there, unless the edge plainly belongs to another signal. A narrow one must
+    not lie there at all: a frame's transform wraps, so it may be a trace of what the other edge cuts through.
     """
     count, _, bins = copies.cells.shape
     width, is_on = max(min(bins // 10, _EDGE_BINS), bins // 25, 1), component.excess.any(axis=1)
@@ -90,7 +91,8 @@ def edges_reached(copies: Copies, component: Component, level: float, nominal_hz
         own, sigma = np.mean(np.abs(_along(component.signature, cells)) ** 2) - 1, cells[0].size ** -0.5
         others = np.mean(np.abs(cells) ** 2) * count - count - own
         is_anothers = others > max(own / 4, _EDGE_SIGMAS * sigma * count**0.5)
-        reached += bool(own + sigma > level / 2 and not is_anothers)
+        is_mostly_there = component.excess[:, edge].sum() > component.excess.sum() / 2
+        reached += bool(is_mostly_there or (own + sigma > level / 2 and not is_anothers))
     return reached
 
 
