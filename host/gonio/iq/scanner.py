@@ -159,6 +159,7 @@ class Scanner:
         if max(low, held[0]) >= highest_hz:
             raise DataError(
                 f"the band is {_span(low, high)}, and this array is for up to {format_hertz(signal.frequency_hz)}"
+                + "; --listen tunes a live receiver" * (not signal.is_sound)
             )
         if min(high, held[1]) > highest_hz:
             self._diagnostics.say(
