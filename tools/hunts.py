@@ -68,3 +68,85 @@ def collars(sigma_deg: float | None = 25) -> list[tuple[gonio.Place, Floats]]:
 
 def beacons() -> list[tuple[gonio.Place, Floats]]:
     return measured_places("ble_circle8", "beacons.csv", "beacon", None)
+
+
+SHARED_KINDS: dict[str, dict[str, float]] = {
+    "nothing shared": {},
+    "the nose, 3°": {"nose_deg": 3},
+    "by azimuth, 3°": {"bend_deg": 3},
+    "along the road, 5° over 300 m": {"echo_deg": 5},
+    "2°, 2° and 4° together": {"nose_deg": 2, "bend_deg": 2, "echo_deg": 4},
+}
+OTHER_KINDS: dict[str, dict[str, float]] = {
+    "steps of 5°": {"step_deg": 5, "wild_share": 0.2},
+    "heavy tails": {"tails_deg": 3, "nose_deg": 2, "wild_share": 0.2},
+    "a heading that lags by 3 s": {"lag_s": 3, "nose_deg": 2, "bend_deg": 2, "wild_share": 0.2},
+}
+_BLOCK_M, _SPEED_M_S = 300, 15  # so that a fit of independent errors gives an ellipse of about 35 m
+
+
+def streets(rng: np.random.Generator, seconds: int) -> tuple[Floats, Floats]:
+    """Returns a place and a heading for each second, on a grid of streets. At half of the corners the car turns."""
+    turns_deg = rng.choice([0, 0, 90, -90], seconds * _SPEED_M_S // _BLOCK_M + 1)
+    headings_deg = np.repeat(90.0 * rng.integers(4) + np.cumsum(turns_deg), _BLOCK_M // _SPEED_M_S)[:seconds]
+    ahead = np.column_stack([np.sin(np.radians(headings_deg)), np.cos(np.radians(headings_deg))])
+    return _SPEED_M_S * np.cumsum(ahead, axis=0), headings_deg
+
+
+def _echoes(rng: np.random.Generator, places_m: Floats) -> Floats:
+    """Returns a field of unit variance whose correlation falls as exp(-d/300 m): a sum of waves from its spectrum."""
+    numbers = rng.normal(size=(400, 2)) / np.abs(rng.normal(size=(400, 1))) / 300
+    return np.asarray(np.cos(places_m @ numbers.T + rng.uniform(0, 2 * np.pi, 400)).sum(axis=1) / 200**0.5)
+
+
+def town_drive(
+    seed: int, foxes: int = 1, turn_s: int = 60, seconds: int = 600, **errors: float
+) -> tuple[dict[str, Floats], Floats]:
+    """Returns a bearing a second with 3° of white noise, and the foxes' places, 1.5 to 3 km from the drive's middle."""
+    rng = np.random.default_rng([seed, 18])
+    places_m, headings_deg = streets(rng, seconds)
+    around_rad = rng.uniform(0, 2 * np.pi) + np.cumsum(rng.uniform(0.45, 1.2, foxes))
+    foxes_m = places_m.mean(axis=0) + rng.uniform(1500, 3000, (foxes, 1)) * np.column_stack(
+        [np.sin(around_rad), np.cos(around_rad)]
+    )
+    true_deg = np.degrees(np.arctan2(*(foxes_m[np.arange(seconds) // turn_s % foxes] - places_m).T))
+    waves_rad = np.outer(np.radians(true_deg - headings_deg), [1, 2, 3])
+    lag = int(errors.get("lag_s", 0))
+    told_deg = np.concatenate([headings_deg[:lag], headings_deg[: seconds - lag]])
+    shapes = {
+        "nose_deg": rng.normal(),
+        "bend_deg": np.hstack([np.cos(waves_rad), np.sin(waves_rad)]) @ rng.normal(size=6) / 3**0.5,
+        "echo_deg": _echoes(rng, places_m),
+        "step_deg": rng.normal(size=seconds)[np.cumsum(rng.random(seconds) < 1 / 40)],
+        "tails_deg": _echoes(rng, places_m) * np.exp(0.7 * _echoes(rng, places_m)) + rng.standard_t(2, seconds) / 2,
+    }
+    bearings_deg = true_deg + told_deg - headings_deg + rng.normal(0, 3, seconds)
+    bearings_deg += sum(errors.get(name, 0) * shape for name, shape in shapes.items())
+    bearings_deg = np.where(
+        rng.random(seconds) < errors.get("wild_share", 0), rng.uniform(0, 360, seconds), bearings_deg
+    )
+    columns = {"x_m": places_m[:, 0], "y_m": places_m[:, 1], "bearing_deg": bearings_deg % 360}
+    return columns | {"heading_deg": told_deg % 360, "unix_time_s": 1.8e9 + np.arange(seconds)}, foxes_m
+
+
+def town_score(seeds: range, **errors: Any) -> tuple[float, float, float, float]:
+    """Returns the share that is valid; and of those, the share inside, the median miss and major semi-axis."""
+    scores = []
+    for seed in seeds:
+        columns, (fox_m,) = town_drive(seed, **errors)
+        (place,) = gonio.locate(columns)
+        scores += [(ellipse_radii(place, fox_m) < 1, error_m(place, fox_m), place.major_m)] * place.valid
+    inside, misses_m, majors_m = np.array(scores, float).T
+    return len(scores) / len(seeds), float(inside.mean()), float(np.median(misses_m)), float(np.median(majors_m))
+
+
+def foxes_score(seeds: range, foxes: int, **errors: Any) -> tuple[float, float, float]:
+    """Returns how often `auto` counts rightly, how often a valid place holds a fox, and how often all pass as one."""
+    counted, holding, merged = [], [], []
+    for seed in seeds:
+        columns, foxes_m = town_drive(seed, foxes, **errors)
+        places = gonio.locate(columns, transmitters="auto")
+        counted.append(len(places) == foxes)
+        holding += [min(ellipse_radii(place, fox_m) for fox_m in foxes_m) < 1 for place in places if place.valid]
+        merged.append(len(places) == 1 and places[0].valid)
+    return float(np.mean(counted)), float(np.mean(holding)), float(np.mean(merged))

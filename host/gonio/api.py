@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -161,17 +161,36 @@ def _file_names(given: Any) -> list[str]:
 
 def locate(
     bearings: Any,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     sigma_deg: float | None = None,
     track: FileName | None = None,
     declination_deg: float | None = None,
     *,
+    transmitters: int | Literal["auto"] = 1,
+    columns: Mapping[str, str] | None = None,
+    crs: str | None = None,
+    timezone: str | None = None,
+    track_shift_s: float = 0.0,
+    min_confidence: float | None = None,
+    min_power_db: float | None = None,
     warn: Warn = python_warning,
 ) -> "list[Place]":
     """A place for each transmitter: from a file of bearings, several, or columns by name, such as a data frame's."""
-    from gonio.files.bearings.inputs import BearingOptions
-    from gonio.locating import locate_all, read_bearings
+    from gonio.files.bearings.options import BearingOptions
+    from gonio.locating.reading import read_bearings
+    from gonio.locating.solving import locate_all
 
-    options = BearingOptions(by, sigma_deg, None if track is None else Path(track), declination_deg)
+    options = BearingOptions(
+        by,
+        sigma_deg,
+        None if track is None else Path(track),
+        declination_deg,
+        columns or {},
+        crs,
+        timezone,
+        track_shift_s,
+        min_confidence,
+        min_power_db,
+    )
     given = dict(bearings) if hasattr(bearings, "keys") else list(map(Path, _file_names(bearings)))
-    return list(locate_all(read_bearings(given, options, warn)).places)
+    return list(locate_all(read_bearings(given, options, warn), transmitters).places)

@@ -23,7 +23,7 @@ from gonio_board import start, port
 port = port.Port()
 port._write = len
 finder, _ = start.build("tables.bin", port)
-grown = 0
+grown = before = 0  # a new global, made while measuring, could grow this script's own dict
 for finder.raw, finder.acquisition.average, finder.rate_hz in ((False, 1, 0), (True, 3, 100)):
     finder.restart()
     port.has_input()

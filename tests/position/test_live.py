@@ -6,12 +6,14 @@ import json
 import socket
 import threading
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from geographiclib.geodesic import Geodesic
 
+from gonio.monitor.hunt import Hunt
+from gonio.monitor.remote import following
 from gonio.virtual.scene import Source
 from support import eventually, served, serving
 from virtual_bench import flashed
@@ -119,6 +121,7 @@ def test_the_map_on_a_phone_with_tiles(phone):
         phone.goto(get.address)
         expect(phone.locator("#to-go")).to_have_text("52.20000, 0.10000")
         expect(phone.locator("#stations li")).to_contain_text(["K1, live; 4.0 km at 20°", NAME, "rubbish"])
+        expect(phone.locator("#next")).to_contain_text("Next, go")
         for name in (".heat", ".ellipse", ".ray", ".station"):
             expect(phone.locator(name).first).to_be_attached()
         # In one step, since each redraw replaces the shapes.
@@ -142,3 +145,39 @@ def test_a_moving_monitors_own_page_has_the_map_and_fits_a_phone(phone):
         expect(phone.locator("#gps")).to_have_text("GPS: fix")
         expect(phone.locator(".track")).to_be_attached()
         assert phone.is_readable() and all(url.startswith((get.address, "data:")) for url in phone.requests)
+
+
+def test_every_vfo_is_located_and_a_kerberos_page_leads_on_to_doa_xml(cli):
+    def two_vfos():
+        (page,) = kraken_page(200).values()
+        return page() + page().replace(b"1000000000", b"1001000000")
+
+    def doa_xml():
+        lat, lon, bearing_deg = station(110)
+        place = f"<LOCATION><LATITUDE>{lat}</LATITUDE><LONGITUDE>{lon}</LONGITUDE><HEADING>0</HEADING></LOCATION>"
+        facts = f"<TIME>{time.time() * 1000:.0f}</TIME><FREQUENCY>1001</FREQUENCY><DOA>{360 - bearing_deg}</DOA>"
+        return f"<DATA>{facts}{place}<CONF>500</CONF></DATA>".encode()
+
+    kerberos = {"/DOA_value.html": lambda: b"<DATA><DOA>39</DOA><CONF>510</CONF></DATA>", "/doa.xml": doa_xml}
+    with web_server({"/DOA_value.html": two_vfos}) as first, web_server(kerberos) as second:
+        outcome = cli("locate", "--sigma", 2, "--count", 3, "--station", first, second)
+    *_, lower, upper = csv.DictReader(io.StringIO(outcome.out))
+    assert (lower["frequency_hz"], lower["valid"], upper["valid"]) == ("1000000000", "0", "1")
+    assert miss_m(upper) < 1 and not outcome.err
+
+
+def test_a_station_whose_headers_trickle_is_cut_off(monkeypatch):
+    monkeypatch.setattr("gonio.monitor.remote._PATIENCE_S", 0.3)
+
+    def trickle():
+        with server.accept()[0] as link, suppress(OSError):
+            link.sendall(b"HTTP/1.0 200 OK\r\nX: ")
+            while link.send(b"a"):
+                time.sleep(0.05)
+
+    said = []
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=trickle, daemon=True).start()
+        with following([f"http://127.0.0.1:{server.getsockname()[1]}"], Hunt(), said.append):
+            eventually(lambda: said)
+    assert "does not answer" in said[0]

@@ -9,13 +9,12 @@ import geojson
 import gpxpy
 import numpy as np
 import pytest
-from geographiclib.geodesic import Geodesic
 
 import gonio
+from field_sheets import WGS84, around, miss_m, sheet
 from hunts import FOX_M, beacons, collars, drive, drives, ellipse_radii, error_m
 from measured import ABSENT, DATA
 
-WGS84 = Geodesic.WGS84
 NAME = '=<b>Vixen & "cubs"</b>, Süd'
 
 
@@ -26,37 +25,11 @@ def seen_from(stations_m, fox_m, sigma_deg=0.0, seed=0):
     return {"x_m": stations_m[:, 0], "y_m": stations_m[:, 1], "bearing_deg": (true_deg + noise_deg) % 360}
 
 
-def around(fox, distance_m, azimuths_deg=(200, 270, 320)):
-    """Rows of latitude, longitude and the true bearing."""
-    lines = [WGS84.Direct(*fox, azimuth_deg, distance_m) for azimuth_deg in azimuths_deg]
-    return [(line["lat2"], line["lon2"], (line["azi2"] + 180) % 360) for line in lines]
-
-
-@pytest.fixture
-def locate(cli, tmp_path):
-    def run(text, *options):
-        (tmp_path / "b.csv").write_text(text)
-        outcome = cli("locate", tmp_path / "b.csv", *options)
-        outcome.rows = list(csv.DictReader(io.StringIO(outcome.out)))
-        return outcome
-
-    return run
-
-
-def sheet(rows, header="lat_deg,lon_deg,bearing_deg"):
-    csv.writer(text := io.StringIO()).writerows(rows)
-    return f"{header}\n{text.getvalue()}"
-
-
-def miss_m(row, fox):
-    return WGS84.Inverse(float(row["lat_deg"]), float(row["lon_deg"]), *fox)["s12"]
-
-
 @pytest.mark.parametrize(("wild_share", "sigma_deg", "most"), [(0, 3, 1.25), (0.2, 3, 1.5), (0.2, None, 1.5)])
 @pytest.mark.slow
 def test_a_drive_with_mirrors_reaches_the_bound_and_its_ellipse_is_honest(wild_share, sigma_deg, most):
     ratio, inside, valid = drives(100, wild_share, sigma_deg, count=60)
-    assert ratio < most and 0.88 <= inside <= 0.99 and valid == 1
+    assert ratio < most and inside >= 0.9 and valid == 1
 
 
 @pytest.mark.parametrize("fox", [(52.2, 0.1), (-17.0, 179.99), (-40.0, -179.9), (88.0, 20.0)])

@@ -6,7 +6,7 @@ import pytest
 import gonio
 from gonio.monitor.hunt import Hunt
 from gonio.monitor.station import LineOfBearing
-from gonio.position.estimator import solve_place
+from gonio.position.transmitters import solve_transmitters
 from sessions import SteppedClock
 
 
@@ -51,7 +51,9 @@ def test_old_bearings_leave_a_hunts_window():
 def test_a_slow_first_answer_does_not_delay_the_next(monkeypatch):
     clock = SteppedClock()
     hunt = Hunt(clock=clock)
-    monkeypatch.setattr("gonio.monitor.hunt.solve_place", lambda *given: clock.sleep(2) or solve_place(*given))
+    monkeypatch.setattr(
+        "gonio.monitor.hunt.solve_transmitters", lambda *given: clock.sleep(2) or solve_transmitters(*given)
+    )
     for name, lat_deg, lon_deg, bearing_deg in (("west", 0, -0.01, 90), ("south", -0.01, 0, 0)):
         hunt.add(name, LineOfBearing(lat_deg, lon_deg, bearing_deg, np.nan, 1, 146e6))
         (answer,) = hunt.latest()

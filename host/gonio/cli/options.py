@@ -18,6 +18,7 @@ from gonio.cli.values import (
     number,
     several,
     tile_address,
+    transmitter_count,
     whole,
 )
 from gonio_core.frames import MAX_RATE_HZ
@@ -75,6 +76,13 @@ def add_recording(parser: ArgumentParser, block_s: float = 1, has_sources: bool 
 def add_web(parser: ArgumentParser, purpose: str, port: int = WEB_PORT) -> None:
     add, help = parser.add_argument, f"{purpose} (default: {LOOPBACK}:{port})"
     add("--web", type=partial(address, port=port), nargs="?", const=(LOOPBACK, port), metavar="[HOST:]PORT", help=help)
+    add(
+        "--transmitters",
+        type=transmitter_count,
+        default=1,
+        metavar="N|auto",
+        help="how many take turns on a frequency (default: 1)",
+    )
     add("--tiles", type=tile_address, metavar="URL", help="the map's background, with {z}, {x} and {y} in it")
     add(
         "--window",

@@ -21,6 +21,7 @@ from gonio.cli.values import (
     antenna,
     azimuth,
     callsign,
+    column_header,
     elevation,
     hertz,
     names,
@@ -165,11 +166,29 @@ def _locate(parser: ArgumentParser) -> None:
         metavar="BEARINGS",
         help="a monitor's rows, a KrakenSDR's log or a sheet; - is standard input",
     )
-    add("--by", metavar="COLUMN", help="a place for each of its values (default: each frequency; none: one place)")
+    add(
+        "--by",
+        action="append",
+        metavar="A,B",
+        help="a place for each value of these columns (default: each frequency; none: one place)",
+    )
     add("--sigma", type=number(0.001, 90), metavar="DEG", help="a bearing's error (default: the rows', or estimated)")
     add("--declination", type=number(-180, 180), metavar="DEG", help="added to a sheet's compass bearings; east is +")
     add("--track", type=Path, metavar="LOG", help="NMEA or GPX, for rows that have a time and no place")
     add("--format", choices=("csv", "geojson", "kml", "gpx"), default="csv")
+    add = parser.add_argument_group("sheets and logs (docs/locate.md)").add_argument
+    add(
+        "--column",
+        action="append",
+        type=column_header,
+        metavar="NAME=HEADER",
+        help="as in bearing_deg=azi; may be repeated",
+    )
+    add("--crs", metavar="CODE", help="the map that eastings and northings are on, as in EPSG:32755")
+    add("--timezone", metavar="ZONE", help="of times that name none, as in Europe/Zurich or +01:00 (default: UTC)")
+    add("--track-shift", type=number(-1e10, 1e10), metavar="S", help="seconds to add to the track's times")
+    add("--min-confidence", type=number(-1e9, 1e9), metavar="X", help="leave out rows below it, in the log's units")
+    add("--min-power", type=number(-1e9, 1e9), metavar="DB", help="leave out weaker rows")
     add = parser.add_argument_group("live (docs/locate.md)").add_argument
     add("--station", nargs="+", action="extend", type=web_address, metavar="URL", help="of a monitor or a KrakenSDR")
     add("--count", type=whole(1, 10**15), metavar="N", help="stop after this many answers")

@@ -134,3 +134,16 @@ def known_source(line: str, has_elevation: bool) -> tuple[float, float, float | 
         raise ArgumentTypeError(f"{line.strip()[:60]!r} is not AZ{' EL' * has_elevation} [FREQUENCY]")
     frequency_hz = hertz(words[angles]) if len(words) > angles else None
     return azimuth(words[0]), elevation(words[1]) if has_elevation else 0.0, frequency_hz
+
+
+def column_header(text: str) -> tuple[str, str]:
+    name, _, header = map(str.strip, text.partition("="))
+    if not name or not header:
+        raise ArgumentTypeError(f"{text!r} is not NAME=HEADER, as in bearing_deg=azi")
+    return name, header
+
+
+def transmitter_count(text: str) -> int | str:
+    if text != "auto" and not (text.isascii() and text.isdigit() and len(text) < 9):
+        raise ArgumentTypeError(f"{text!r} is not a whole number or auto")
+    return text if text == "auto" else int(text)

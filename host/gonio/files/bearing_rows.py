@@ -11,9 +11,24 @@ from gonio.estimate.bearings import Bearings
 
 _DECIMALS = {"ux": 7, "uy": 7, "uz": 7, "confidence": 5, "frequency_hz": 3, "time_s": 6, "unix_time_s": 6}
 _DECIMALS |= {"bandwidth_hz": 1, "snr_db": 1, "tuned_hz": 0, "lat_deg": 9, "lon_deg": 9, "heading_deg": 3}
-_DECIMALS |= dict.fromkeys(("x_m", "y_m", "major_m", "minor_m"), 3) | {"major_bearing_deg": 1}
+_DECIMALS |= dict.fromkeys(("x_m", "y_m", "major_m", "minor_m"), 3) | {
+    "major_bearing_deg": 1,
+    "advice_bearing_deg": 0,
+    "nose_deg": 2,
+}
 _NUMBER = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?")
-_COUNTS = ("valid", "signal", "seq", "lost", "level_percent", "averaged", "heading_held", "bearings", "places")
+_COUNTS = (
+    "valid",
+    "signal",
+    "seq",
+    "lost",
+    "level_percent",
+    "averaged",
+    "heading_held",
+    "bearings",
+    "places",
+    "transmitter",
+)
 
 
 def decimals(name: str) -> int:

@@ -21,34 +21,53 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 @dataclass(frozen=True)
 class Located:
     places: Sequence[Place]
-    by: str | None
-    """The title of the column that names them."""
+    by: tuple[str, ...]
+    """The titles of the columns that name them."""
     coordinates: tuple[str, str]
+    is_on_grid: bool = False
+    """Whether they have latitudes and longitudes beside x_m and y_m."""
+    is_numbered: bool = False
+    """Whether several transmitters were looked for under each name."""
 
     def text(self, form: str) -> str:
         """Returns all the places as csv, geojson, kml or gpx."""
         if form == "csv":
             return self.csv_header() + self.csv_rows()
-        if self.coordinates[0] != "lat_deg":
-            raise DataError(f"--format {form} needs places in lat_deg and lon_deg, and these are in x_m and y_m")
+        if self.coordinates[0] != "lat_deg" and not self.is_on_grid:
+            raise DataError(
+                f"--format {form} needs places in lat_deg and lon_deg, and these are in x_m and y_m; give --crs"
+            )
         return {"geojson": _geojson, "kml": _kml, "gpx": _gpx}[form](self)
 
+    @property
+    def later_numbers(self) -> list[str]:
+        """The columns that stand after `note`."""
+        return (
+            ["lat_deg", "lon_deg"] * self.is_on_grid
+            + ["transmitter"] * self.is_numbered
+            + ["nose_deg", "advice_bearing_deg"]
+        )
+
     def csv_header(self) -> str:
-        names = [*self.coordinates, *_NUMBERS, "reason", "note"]
-        by = [] if self.by is None else [text_cell(f"input_{self.by}" if self.by in names else self.by)]
+        names = [*self.coordinates, *_NUMBERS, "reason", "note", *self.later_numbers, "advice"]
+        by = [text_cell(f"input_{title}" if title in names else title) for title in self.by]
         return ",".join([*by, *names]) + "\n"
 
     def csv_rows(self) -> str:
         lines = []
         for place in self.places:
-            numbers = csv_row({name: getattr(place, name) for name in (*self.coordinates, *_NUMBERS)})
-            name = [text_cell(place.name)] * (self.by is not None)
-            lines.append(",".join([*name, numbers, text_cell(place.reason), text_cell(place.note)]) + "\n")
+            first, later = (
+                csv_row({name: getattr(place, name) for name in names})
+                for names in ((*self.coordinates, *_NUMBERS), self.later_numbers)
+            )
+            texts = text_cell(place.reason), text_cell(place.note)
+            lines.append(",".join([*map(text_cell, place.keys), first, *texts, later, text_cell(place.advice)]) + "\n")
         return "".join(lines)
 
 
 def _title(place: Place) -> str:
-    return _NOT_XML.sub(" ", place.name) or "transmitter"
+    name = _NOT_XML.sub(" ", place.name) or "transmitter"
+    return name if place.transmitter is None else f"{name} {place.transmitter}"
 
 
 def _description(place: Place) -> str:
@@ -62,9 +81,10 @@ def _description(place: Place) -> str:
 def _geojson(located: Located) -> str:
     features = []
     for place in located.places:
-        facts: dict[str, Any] = {located.by: place.name} if located.by else {}
+        facts: dict[str, Any] = dict(zip(located.by, place.keys, strict=False))
         facts |= {"name": place.name} | {name: rounded(name, getattr(place, name)) for name in _NUMBERS}
-        facts |= {"valid": place.valid, "reason": place.reason, "note": place.note}
+        facts |= {"valid": place.valid, "reason": place.reason, "note": place.note, "advice": place.advice}
+        facts |= {name: rounded(name, getattr(place, name)) for name in located.later_numbers}
         point = {"type": "Point", "coordinates": _lon_lat(place.lat_lon)} if place.lat_lon and place.valid else None
         features.append({"type": "Feature", "geometry": point, "properties": facts})
         if rings := [[[_lon_lat(at) for at in ring]] for ring in _at_the_date_line(place.outline())]:

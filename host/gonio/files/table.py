@@ -14,7 +14,7 @@ from gonio.errors import DataError, Warn
 from gonio.files.numbers import AmbiguousNumber, decimal_mark, parse_number
 from gonio.files.summary_rows import may_sum_up, sums_up
 from gonio.files.text import MAX_LINE_CHARS, Lines
-from gonio.numerics import Floats
+from gonio.numerics import Floats, Ints
 
 MAX_TITLE_LINES = 2000
 _MOST_WARNINGS = 20
@@ -55,6 +55,12 @@ class Table:
         """Columns that may hold a name such as A3, which stands for its number, or any other text."""
         self.optional: set[int] = set()
         """Columns whose cells may be empty, and are then NaN."""
+        self.spare: set[int] = set()
+        """Columns that a row can do without: a bad cell there is NaN."""
+        self.takes_hash_row: Callable[[int, list[str]], bool] = lambda _number, _cells: False
+        """Tells whether a line that starts with #, and has a whole row's cells, is a row."""
+        self.line_numbers: Ints = np.arange(0)
+        """Of the rows in the latest block."""
         self.parsers: dict[int, Callable[[str], float]] = {}
         """For the cells of a column that are not plain numbers."""
         self.kept: list[int] = []
@@ -109,8 +115,10 @@ class Table:
             if not block:
                 continue
             values = None if held else self._read_quickly(block, columns)
+            self.line_numbers = first + np.arange(len(block))
             if values is None:
                 rows, held = self._records(first, block, held)
+                self.line_numbers = np.array([number for number, _ in rows], int)
                 values = self._read_carefully(rows, columns)
                 self.texts = [[row[at].strip() if at < len(row) else "" for _, row in rows] for at in self.kept]
             elif self.kept:
@@ -155,7 +163,9 @@ class Table:
                     raise DataError(f"{self.name}: a quote that opens before line {number} never closes")
                 continue
             cells = _split(line, self._delimiter)
-            is_comment = re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)", line)
+            is_comment = bool(re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)", line))
+            if is_comment and len(cells) == len(self.names) and line != self._header:
+                is_comment = not self.takes_hash_row(number, cells)
             filled = any(cell.strip() for cell in cells)
             if filled and not is_comment and line.lstrip("\ufeff") != self._header:
                 rows.append((number, cells))
@@ -194,7 +204,7 @@ class Table:
 
     def _may_be_cut(self, row: list[str], columns: list[int]) -> bool:
         """A short row is whole if only unneeded columns are missing from its end."""
-        return any(column >= len(row) for column in columns) or self._delimiter == " "
+        return any(column >= len(row) and column not in self.spare for column in columns) or self._delimiter == " "
 
     def _read_row(self, number: int, row: list[str], columns: list[int], out: Floats) -> None:
         for at, column in enumerate(columns):
@@ -212,6 +222,8 @@ class Table:
                     continue
                 with suppress(KeyError, ValueError, OverflowError):
                     out[at] = self.parsers[column](cell)
+                    continue
+                if column in self.spare:
                     continue
                 if column in self.labels:
                     out[at] = float(match[1]) if (match := re.fullmatch(r"\D*(\d{1,9})", cell)) else np.nan

@@ -56,6 +56,8 @@ class NmeaReader:
     def __init__(self) -> None:
         self.moment = Moment()
         self.sentences = 0
+        self.place_sentences = 0
+        """How many have told a place, or that there is no fix."""
         self.lacks_variation = False
         """Whether a magnetic heading has come, with nothing to make it true."""
         self._variation_deg = math.nan
@@ -94,6 +96,7 @@ class NmeaReader:
     def _take(self, sentence: Any, kind: str) -> None:
         moment = self.moment
         if kind in ("RMC", "GGA", "GLL", "GNS"):
+            self.place_sentences += 1
             if _has_fix(sentence, kind):
                 moment.take_place(sentence)
             else:

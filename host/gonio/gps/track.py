@@ -10,6 +10,9 @@ from gonio.numerics import Bools, Floats, wrap_deg
 from gonio.position.surface import towards
 
 MOVING_M_S = 1.0  # slower, a GPS's course is noise
+ROLLOVER_WORDS = "is dated 1,024 weeks off, as by a GPS whose week number has rolled over; that is put right"
+_ROLLOVER_S = 1024 * 7 * 86_400
+SAME_DRIVE_S = 3600  # a log within an hour of the bearings is of the same drive
 _LEAST_STEP_M = 2.0
 _LEAST_GAP_S = 3.5
 _SAME_PLACE_M = 25.0
@@ -108,3 +111,14 @@ def _blended(
     is_between = is_between & np.isfinite(shares)
     between = before + np.where(is_between, shares, 0)[:, None] * wrap_deg(after - before)
     return np.where(is_between[:, None] & np.isfinite(between), between, nearer)
+
+
+def rollover_s(track_s: Floats, wanted_s: Floats) -> float:
+    """Returns the whole rollovers that bring a track's times over the wanted ones, or 0 if none do."""
+    if not len(wanted_s := wanted_s[np.isfinite(wanted_s)]):
+        return 0.0
+    shift_s = _ROLLOVER_S * round(float(np.median(wanted_s) - track_s[0]) / _ROLLOVER_S)
+    overlaps = (
+        wanted_s.min() - SAME_DRIVE_S <= track_s[-1] + shift_s and track_s[0] + shift_s <= wanted_s.max() + SAME_DRIVE_S
+    )
+    return float(shift_s if overlaps else 0)

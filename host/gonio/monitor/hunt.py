@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,19 +13,27 @@ from gonio.clock import SYSTEM_CLOCK, Clock
 from gonio.fix import Pose
 from gonio.monitor.station import LineOfBearing, Station
 from gonio.numerics import LatLon
-from gonio.position.estimator import Solution, solve_place
-from gonio.position.frequencies import by_frequency
+from gonio.position.estimator import Solution
+from gonio.position.frequencies import by_frequency, same_frequency_hz
 from gonio.position.observations import Observations
 from gonio.position.place import Place
 from gonio.position.surface import Ellipsoid, towards
+from gonio.position.transmitters import Count, require_count, solve_transmitters
 
-MOST_BEARINGS = 20_000  # of each station
+MOST_BEARINGS = 2000  # of each station; past it, the older ones are thinned to half of that
 _MOST_TRANSMITTERS = 8
 _LEAST_GAP_S = 0.1
+_CHANNEL_HZ = 10_000
 _TRACK_POINTS = 2000
 _TRACK_STEP_M = 5.0
 _SOLVE_S = 0.7
 _DRAWN_LINES = 400  # the latest, from which the map picks a few
+
+
+class _Heard(NamedTuple):
+    time_s: float
+    station: int
+    line: LineOfBearing
 
 
 @dataclass(eq=False)
@@ -36,7 +45,7 @@ class StationLog:
     is_well: bool = False
     pose: Pose = field(default_factory=Pose)
     track: deque[LatLon] = field(default_factory=lambda: deque(maxlen=_TRACK_POINTS))
-    lines: deque[tuple[float, LineOfBearing]] = field(default_factory=lambda: deque(maxlen=MOST_BEARINGS))
+    lines: deque[tuple[float, LineOfBearing]] = field(default_factory=deque)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +67,10 @@ class Hunt:
         window_s: float = 3600,
         by_frequency: bool = True,
         clock: Clock = SYSTEM_CLOCK,
+        transmitters: Count = 1,
     ) -> None:
+        require_count(transmitters)
+        self._transmitters = transmitters
         self._sigma_deg, self._window_s, self._by_frequency, self._clock = sigma_deg, window_s, by_frequency, clock
         self._logs: dict[str, StationLog] = {}
         self._lock, self._solving = threading.Lock(), threading.Lock()
@@ -81,12 +93,18 @@ class Hunt:
         self.report(key, station.name, f"GPS: {station.gps_status}", pose.lat_lon is not None, pose)
 
     def add(self, key: str, line: LineOfBearing) -> None:
-        """Adds a station's bearing, unless it has just given one."""
+        """Adds a station's bearing, unless it has just given one on that frequency."""
         with self._lock:
             own, now = self._logs.setdefault(key, StationLog(key)).lines, self._clock.monotonic_s()
-            if not own or now - own[-1][0] >= _LEAST_GAP_S:
-                own.append((now, line._replace(sigma_deg=self._sigma_deg or line.sigma_deg)))
-                self._is_changed = True
+            for time_s, earlier in reversed(own):
+                if now - time_s >= _LEAST_GAP_S:
+                    break
+                if not abs(earlier.frequency_hz - line.frequency_hz) > same_frequency_hz(line.frequency_hz):
+                    return
+            own.append((now, line._replace(sigma_deg=self._sigma_deg or line.sigma_deg)))
+            if len(own) > MOST_BEARINGS:
+                self._logs[key].lines = _thinned(list(own))
+            self._is_changed = True
 
     def logs(self) -> list[StationLog]:
         """Returns copies, each with only its latest bearing."""
@@ -115,7 +133,7 @@ class Hunt:
                 yield [answer.solution.place for answer in answers]
             self._clock.sleep(0.05)
 
-    def _changed(self, now: float) -> list[LineOfBearing] | None:
+    def _changed(self, now: float) -> list[_Heard] | None:
         with self._lock:
             for log in self._logs.values():
                 while log.lines and log.lines[0][0] < now - self._window_s:
@@ -124,19 +142,40 @@ class Hunt:
             if not self._is_changed:
                 return None
             self._is_changed = False
-            return [line for _, line in sorted(entry for log in self._logs.values() for entry in log.lines)]
+            return sorted(
+                (
+                    _Heard(time_s, station, line)
+                    for station, log in enumerate(self._logs.values())
+                    for time_s, line in log.lines
+                ),
+                key=lambda heard: heard.time_s,
+            )
 
-    def _solved(self, lines: list[LineOfBearing]) -> list[Answer]:
-        if not lines:
+    def _solved(self, heard: list[_Heard]) -> list[Answer]:
+        if not heard:
             return []
-        surface, (lat_deg, lon_deg, *angles_deg, frequency_hz) = Ellipsoid(), np.transpose(lines)
-        seen = Observations(surface.points(np.column_stack([lat_deg, lon_deg])), *np.radians(angles_deg))
+        times_s, stations, lines = zip(*heard, strict=True)
+        surface, (lat_deg, lon_deg, *angles_deg, frequency_hz, heading_deg) = Ellipsoid(), np.transpose(lines)
+        points, angles_rad = surface.points(np.column_stack([lat_deg, lon_deg])), np.radians([*angles_deg, heading_deg])
+        seen = Observations.of(points, list(angles_rad), np.array(times_s), np.array(stations))
         keys_hz = frequency_hz if self._by_frequency else np.full(len(lines), np.nan)
         groups, names = by_frequency(keys_hz, np.zeros(1), is_in_hertz=True, most=math.inf)
         answers = []
         for group in sorted(np.argsort(-np.bincount(groups), kind="stable")[:_MOST_TRANSMITTERS].tolist()):
-            own = np.flatnonzero(groups == group)
-            solution = solve_place(surface, seen[own])
-            solution = replace(solution, place=replace(solution.place, name=names[group]))
-            answers.append(Answer(float(names[group] or "nan"), solution, [lines[at] for at in own[-_DRAWN_LINES:]]))
+            own, name = np.flatnonzero(groups == group), names[group]
+            for solution, rows in solve_transmitters(surface, seen[own], self._transmitters):
+                solution = replace(solution, place=replace(solution.place, name=name, keys=(name,)))
+                answers.append(Answer(float(name or "nan"), solution, [lines[at] for at in own[rows][-_DRAWN_LINES:]]))
         return answers
+
+
+def _thinned(lines: list[tuple[float, LineOfBearing]]) -> deque[tuple[float, LineOfBearing]]:
+    """Keeps the latest, and the older ones evenly in time on each channel, so that a hunt's start still counts."""
+    older, latest = lines[:-_DRAWN_LINES], lines[-_DRAWN_LINES:]
+    times_s = np.array([time_s for time_s, _ in older])
+    channels = np.nan_to_num([line.frequency_hz for _, line in older]) // _CHANNEL_HZ
+    slot_s, kept = _LEAST_GAP_S, np.arange(len(older))
+    while len(kept) > MOST_BEARINGS // 2 and slot_s < 2 * np.ptp(times_s):
+        slot_s *= 2
+        kept = np.sort(np.unique(np.column_stack([times_s // slot_s, channels]), axis=0, return_index=True)[1])
+    return deque([older[at] for at in kept[-MOST_BEARINGS // 2 :]] + latest)

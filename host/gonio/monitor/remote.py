@@ -2,10 +2,11 @@
 
 import json
 import math
+import socket
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from typing import Any
 from urllib.parse import urlsplit
@@ -24,6 +25,7 @@ _RETRY_S = 1.0
 _PATIENCE_S = 3.0
 _STALE_S = 15.0
 _MOST_BYTES = 500_000
+_MOST_VFOS = 16
 _PAGES = ("state.json", "DOA_value.html", "doa.xml")
 _RUBBISH = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError, ElementTree.ParseError)
 
@@ -36,6 +38,8 @@ class Reply:
     stamp: float = 0.0
     """Tells one bearing from the next. The station's clock need not be right."""
     trouble: str | None = None
+    others: tuple["Reply", ...] = ()
+    """Of a KrakenSDR's further VFOs."""
 
 
 class _Missing(Exception):
@@ -60,17 +64,19 @@ def following(urls: Sequence[str], hunt: Hunt, warn: Warn) -> Iterator[None]:
 def _follow(url: str, hunt: Hunt, warn: Warn, stopping: threading.Event) -> None:
     is_page = urlsplit(url).path.endswith((".json", ".html", ".xml", ".csv", ".txt"))
     pages = [url] if is_page else [f"{url.rstrip('/')}/{page}" for page in _PAGES]
-    said, stamp, heard_at = None, None, -math.inf
+    said, has_answered, heard_at = None, False, -math.inf
+    stamps: dict[float, float] = {}
     while not stopping.is_set():
         reply = _ask(pages)
-        if reply.line and reply.stamp != stamp:
+        heard = [(one.line, one.stamp) for one in (reply, *reply.others) if one.line]
+        known, stamps = stamps, {_channel_hz(line): stamp for line, stamp in heard} or stamps
+        for line, stamp in heard:
             # What a page holds at first may be hours old, from another place and another hunt.
-            if stamp is not None or abs(SYSTEM_CLOCK.unix_s() - reply.stamp) < _STALE_S:
-                hunt.add(url, reply.line)
+            is_fresh = has_answered or abs(SYSTEM_CLOCK.unix_s() - stamp) < _STALE_S
+            if is_fresh and stamp != known.get(_channel_hz(line)):
+                hunt.add(url, line)
                 heard_at = SYSTEM_CLOCK.monotonic_s()
-            stamp = reply.stamp
-        elif stamp is None and not reply.trouble:
-            stamp = -1.0
+        has_answered |= not reply.trouble
         status = reply.trouble or ("live" if SYSTEM_CLOCK.monotonic_s() - heard_at < _STALE_S else "no new bearing")
         hunt.report(url, reply.name, status, not reply.trouble, reply.pose)
         if reply.trouble != said:
@@ -79,8 +85,13 @@ def _follow(url: str, hunt: Hunt, warn: Warn, stopping: threading.Event) -> None
         stopping.wait(_RETRY_S if reply.trouble else _POLL_S)
 
 
+def _channel_hz(line: LineOfBearing) -> float:
+    return line.frequency_hz if line.frequency_hz > 0 else 0.0
+
+
 def _ask(pages: list[str]) -> Reply:
     """The page that answers is moved to the front."""
+    trouble = "it has no page of bearings"
     for page in list(pages):
         try:
             reply = parse_reply(_fetch(page))
@@ -88,27 +99,49 @@ def _ask(pages: list[str]) -> Reply:
             continue
         except (OSError, HTTPException):
             return Reply(trouble="it does not answer")
-        except _RUBBISH:
-            return Reply(trouble="it sends rubbish")
+        except _RUBBISH:  # as a KrakenSDR's DOA_value.html is in its Kerberos format, when doa.xml is whole
+            trouble = "it sends rubbish"
+            continue
         pages.sort(key=lambda one: one != page)
         return reply
-    return Reply(trouble="it has no page of bearings")
+    return Reply(trouble=trouble)
 
 
 def _fetch(url: str) -> str:
     """No redirect is followed, and a slow or endless answer is cut off."""
-    parts, deadline, body = urlsplit(url), SYSTEM_CLOCK.monotonic_s() + _PATIENCE_S, b""
+    parts, body = urlsplit(url), b""
     kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
     with closing(kind(parts.netloc, timeout=_PATIENCE_S)) as connection:
         connection.request("GET", f"{parts.path}?{parts.query}" if parts.query else parts.path)
-        with connection.getresponse() as response:
+        with _cut_off(connection.sock), connection.getresponse() as response:
             if response.status != 200:
                 raise _Missing
             while piece := response.read1(65_536):
                 body += piece
-                if len(body) > _MOST_BYTES or SYSTEM_CLOCK.monotonic_s() > deadline:
+                if len(body) > _MOST_BYTES:
                     raise ValueError(url)
     return body.decode()
+
+
+@contextmanager
+def _cut_off(link: socket.socket) -> Iterator[None]:
+    """A socket's own timeout starts again with each byte, so it never ends an answer that trickles."""
+    is_late = threading.Event()
+
+    def cut() -> None:
+        is_late.set()
+        with suppress(OSError):
+            socket.socket.shutdown(link, socket.SHUT_RDWR)
+
+    timer = threading.Timer(_PATIENCE_S, cut)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        if is_late.is_set():
+            raise TimeoutError
 
 
 def parse_reply(text: str) -> Reply:
@@ -120,8 +153,17 @@ def parse_reply(text: str) -> Reply:
         return _from_xml(text)
     if not text:
         return Reply()
-    said = parse_kraken_line(text.splitlines()[0])
-    values = (said.lat_deg, said.lon_deg, said.bearing_deg, None, None, said.frequency_hz)
+    lines = text.splitlines()[:_MOST_VFOS]
+    others = []
+    for line in lines[1:]:
+        with suppress(ValueError):  # the page may be read while it is written
+            others.append(_from_kraken(line))
+    return replace(_from_kraken(lines[0]), others=tuple(others))
+
+
+def _from_kraken(line: str) -> Reply:
+    said = parse_kraken_line(line)
+    values = (said.lat_deg, said.lon_deg, said.bearing_deg, said.mirror_deg, None, said.frequency_hz, said.heading_deg)
     return _checked(said.station, Pose.of(said.lat_deg, said.lon_deg, math.nan, 0), values, said.unix_time_s)
 
 
@@ -132,7 +174,7 @@ def _from_monitor(state: dict[str, Any]) -> Reply:
     if state["gps"] and pose.lat_lon and pose.heading_deg is None:
         return Reply(_name(state["station"]), _on_earth(pose), trouble="it has no heading")
     last = state["last_valid"]
-    values = last and tuple(last[name] for name in LineOfBearing._fields)
+    values = last and tuple((LineOfBearing._field_defaults | last)[name] for name in LineOfBearing._fields)
     return _checked(state["station"], pose, values, _number(last["unix_time_s"]) if last else 0)
 
 
@@ -145,7 +187,11 @@ def _from_xml(text: str) -> Reply:
         float(root.findtext(path) or "") for path in paths
     )
     pose = Pose.of(lat_deg, lon_deg, heading_deg, 0) if lat_deg or lon_deg else Pose()
-    values = (lat_deg, lon_deg, heading_deg - turned_deg, None, None, megahertz * 1e6) if confidence > 0 else None
+    values = (
+        (lat_deg, lon_deg, heading_deg - turned_deg, None, None, megahertz * 1e6, heading_deg)
+        if confidence > 0
+        else None
+    )
     return _checked(root.findtext("STATION_ID"), pose, values, stamp_ms / 1000)
 
 

@@ -22,6 +22,7 @@ from gonio.monitor.stages.grouping import ByBurst, ByCount, Grouping
 from gonio.monitor.stages.noise import WARM_UP_FIXES, NoiseStage
 from gonio.monitor.stages.pose import Gps, PoseStage
 from gonio.monitor.station import Sighting, Station
+from gonio.position.transmitters import Count
 from gonio.sources.base import POLL_S, BandScan, End, Event, FixSource, LinkChange
 from gonio.units import format_hertz
 
@@ -42,6 +43,7 @@ class MonitorOptions:
     nose_deg: float = 0.0
     map_window_s: float | None = None
     """How long the live map keeps a bearing. With None there is no map."""
+    transmitters: Count = 1
 
 
 class Session:
@@ -49,7 +51,11 @@ class Session:
 
     def __init__(self, source: FixSource, options: MonitorOptions, warn: Warn, clock: Clock = SYSTEM_CLOCK) -> None:
         self.source, self._options, self._array = source, options, source.tables.array
-        self.hunt = Hunt(window_s=options.map_window_s, clock=clock) if options.map_window_s else None
+        self.hunt = (
+            Hunt(window_s=options.map_window_s, clock=clock, transmitters=options.transmitters)
+            if options.map_window_s
+            else None
+        )
         self._state = LiveState(source, options.station, options.hold_s, clock)
         self._stages = _stages(source, options, warn, clock)
         self._grouping: Grouping = ByBurst() if options.bursts else ByCount(options.average)

@@ -19,7 +19,7 @@ def usual_name(*facts: object) -> str:
 
 
 class LineOfBearing(NamedTuple):
-    """A true bearing from a known place. NaN is no mirror, or no known sigma or frequency."""
+    """A true bearing from a known place. NaN is no mirror, or no known sigma, frequency or heading."""
 
     lat_deg: float
     lon_deg: float
@@ -27,6 +27,7 @@ class LineOfBearing(NamedTuple):
     mirror_deg: float
     sigma_deg: float
     frequency_hz: float
+    heading_deg: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,14 @@ class Sighting:
         if not (self.is_mappable and place) or bearing_deg is None:
             return None
         hertz = self.fix.tuned_hz or self.fix.frequency_hz
-        return LineOfBearing(*place, bearing_deg, math.nan if mirror_deg is None else mirror_deg, self.sigma_deg, hertz)
+        return LineOfBearing(
+            *place,
+            bearing_deg,
+            math.nan if mirror_deg is None else mirror_deg,
+            self.sigma_deg,
+            hertz,
+            self.station.true_deg(0),
+        )
 
     def true_deg(self) -> tuple[float | None, float | None]:
         """The bearing and its mirror, from north; or from the nose, for a fixed station with no heading."""

@@ -4,7 +4,7 @@ A bearing is wild, and then points anywhere; or else it or its mirror is the tru
 fitted, and not the crossings of lines (Lenth, Technometrics 23, 1981).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,12 +41,12 @@ class Likelihood:
     """How well a station's own place is known. It also keeps a candidate from gaining by sitting on one."""
 
     @cached_property
-    def _frames(self) -> Floats:
+    def frames(self) -> Floats:
         return self.surface.frames(self.observations.points)
 
     @cached_property
     def _origins_m(self) -> Floats:
-        return np.asarray(np.einsum("pak,pk->ap", self._frames, self.observations.points))
+        return np.asarray(np.einsum("pak,pk->ap", self.frames, self.observations.points))
 
     @cached_property
     def _has_mirror(self) -> Floats:
@@ -55,7 +55,7 @@ class Likelihood:
     def terms(self, candidates: Floats, scales: Floats) -> Terms:
         """Returns each bearing's part in the likelihood of (candidates, 3), with a scale for each."""
         observations = self.observations
-        offsets_m = np.array([candidates @ self._frames[:, axis].T - self._origins_m[axis] for axis in range(2)])
+        offsets_m = np.array([candidates @ self.frames[:, axis].T - self._origins_m[axis] for axis in range(2)])
         angles = np.arctan2(*offsets_m)
         variances = (scales[:, None] * observations.sigmas_rad) ** 2 + self.blur_m**2 / (
             np.square(offsets_m).sum(axis=0) + 1e-18
@@ -71,26 +71,48 @@ class Likelihood:
         total = good + WILD_SHARE / TAU
         return Terms(np.log(total), good / total, pulls / total / variances, 1 / variances, offsets_m)
 
+    def errors_rad(self, candidates: Floats) -> Floats:
+        """Returns (candidates, places): each bearing less the direction to the candidate, or its mirror if nearer."""
+        angles = np.arctan2(*[candidates @ self.frames[:, axis].T - self._origins_m[axis] for axis in range(2)])
+        own, mirrored = (
+            wrap_rad(one - angles) for one in (self.observations.bearings_rad, self.observations.mirrors_rad)
+        )
+        return np.where(np.abs(mirrored) < np.abs(own), mirrored, own)
+
     def logs(self, candidates: Floats, scales: Floats | float) -> Floats:
         """Returns the log-likelihood of each of (candidates, 3), in bounded memory."""
         step, scales = max(_MOST_VALUES // len(self.observations), 1), np.broadcast_to(scales, len(candidates))
         blocks = [slice(start, start + step) for start in range(0, len(candidates), step)]
         return np.concatenate([self.terms(candidates[block], scales[block]).logs.sum(axis=1) for block in blocks])
 
+    def turned_back(self, turns_rad: Floats) -> "Likelihood":
+        """Returns the likelihood with a turn taken out of each bearing."""
+        if not turns_rad.any():
+            return self
+        seen = self.observations
+        seen = replace(seen, bearings_rad=seen.bearings_rad - turns_rad, mirrors_rad=seen.mirrors_rad - turns_rad)
+        return replace(self, observations=seen)
+
+    def angle_slopes(self, candidates: Floats, terms: Terms) -> Floats:
+        """Returns (candidates, places, 2): how each direction turns as a candidate moves a metre east, or north."""
+        east_m, north_m = terms.offsets_m / (np.square(terms.offsets_m).sum(axis=0) + self.blur_m**2)
+        across = north_m[..., None] * self.frames[:, 0] - east_m[..., None] * self.frames[:, 1]
+        return np.asarray(across @ self.surface.frames(candidates).mT)
+
     def curvature(self, candidates: Floats, terms: Terms) -> tuple[Floats, Floats]:
         """In each candidate's east and north: the log-likelihood's slope, and the trusted bearings' information."""
-        east_m, north_m = terms.offsets_m / (np.square(terms.offsets_m).sum(axis=0) + self.blur_m**2)
-        across = north_m[..., None] * self._frames[:, 0] - east_m[..., None] * self._frames[:, 1]
-        slopes = across @ self.surface.frames(candidates).mT
+        slopes = self.angle_slopes(candidates, terms)
         information = (slopes * (terms.trust * terms.precisions)[..., None]).mT @ slopes
         return np.einsum("cp,cpa->ca", terms.pulls, slopes), information
 
-    def climb(self, candidates: Floats, scales: Floats, centre: Floats, farthest_m: float) -> tuple[Floats, Floats]:
+    def climb(
+        self, candidates: Floats, scales: Floats, centre: Floats, farthest_m: float, steps: int = _CLIMBS
+    ) -> tuple[Floats, Floats]:
         """Each to its own peak, and its log-likelihood: Gauss and Newton's steps, halved where they overshoot."""
         best, best_logs = candidates.copy(), np.full(len(candidates), -np.inf)
         steps_m, trials = np.zeros_like(best), candidates
         active = np.arange(len(best))
-        for _ in range(_CLIMBS):
+        for _ in range(steps):
             terms = self.terms(trials, scales[active])
             logs = terms.logs.sum(axis=1)
             slopes, information = self.curvature(trials, terms)

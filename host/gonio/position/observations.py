@@ -4,6 +4,7 @@ Bearings from one place share most of their error: the heading's, and the echoes
 little better than one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -30,6 +31,27 @@ class Observations:
     bearings_rad: Floats
     mirrors_rad: Floats
     sigmas_rad: Floats
+    headings_rad: Floats
+    """Of the array's nose; NaN where it is not known."""
+    times_s: Floats
+    """Any numbers that put the bearings in order."""
+    stations: Ints
+    """Bearings with one number come from one array, or one compass."""
+
+    @classmethod
+    def of(
+        cls,
+        points: Floats,
+        angles_rad: Sequence[Floats],
+        times_s: Floats | None = None,
+        stations: Ints | None = None,
+    ) -> "Observations":
+        """`angles_rad` are the bearings, mirrors, sigmas and headings. With a time missing, the rows' order counts."""
+        has_times = times_s is not None and bool(np.isfinite(times_s).all())
+        times_s = times_s if has_times and times_s is not None else np.arange(len(points), dtype=float)
+        bearings, mirrors, sigmas, headings = angles_rad
+        stations = np.zeros(len(points), int) if stations is None else stations
+        return cls(points, bearings, mirrors, sigmas, headings, times_s, stations)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -143,4 +165,7 @@ def _joined(observations: Observations, places: Ints) -> Observations:
         peaks_rad += np.bincount(groups, away * is_near, len(peaks_rad)) / np.maximum(members, 1)
     points = np.column_stack([np.bincount(places, axis) / counts for axis in observations.points.T])
     sigmas_rad *= np.sqrt(_SHARED + (1 - _SHARED) / counts)
-    return Observations(points, peaks_rad[::2], np.where(has_second, peaks_rad[1::2], np.nan), sigmas_rad)
+    latest = np.zeros(len(counts), int)
+    latest[places] = np.arange(len(places))
+    mirrors_rad, last = np.where(has_second, peaks_rad[1::2], np.nan), observations[latest]
+    return replace(last, points=points, bearings_rad=peaks_rad[::2], mirrors_rad=mirrors_rad, sigmas_rad=sigmas_rad)

@@ -1,7 +1,7 @@
 """Where a transmitter is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gonio.numerics import LatLon
 from gonio.position.surface import onwards
@@ -31,10 +31,23 @@ class Place:
     reason: str = ""
     """Why it is not valid."""
     note: str = ""
+    nose_deg: float | None = None
+    """How far clockwise all of the busiest station's bearings are turned, where they show it."""
+    advice: str = ""
+    advice_bearing_deg: float | None = None
+    """The way to go from the latest bearing's place, for the bearings that would help most."""
+    transmitter: int | None = None
+    """From 1, where several were looked for under one name."""
+    keys: tuple[str, ...] = ()
+    """Its value of each column that told the transmitters apart. The name joins them."""
 
     @property
     def lat_lon(self) -> LatLon | None:
         return None if self.lat_deg is None or self.lon_deg is None else (self.lat_deg, self.lon_deg)
+
+    def refused(self, reason: str) -> "Place":
+        """Returns it as not valid, and without the advice that rested on it."""
+        return replace(self, valid=False, reason=reason, advice="", advice_bearing_deg=None)
 
     def outline(self) -> list[LatLon]:
         """A valid place's ellipse, anticlockwise and closed."""

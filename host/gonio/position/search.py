@@ -6,13 +6,11 @@ import numpy as np
 
 from gonio.numerics import TAU, Floats
 from gonio.position.likelihood import Likelihood
+from gonio.position.noise_prior import SIGMAS_RAD, sigma_logs
 from gonio.position.observations import Observations
 from gonio.position.surface import Surface
 
-USUAL_SIGMA_RAD = np.radians(8)
-_SIGMA_SPREAD = 1.1  # of its logarithm, before any bearing is seen
 _SEARCHED_SIGMAS_RAD = np.radians([0.3, 1.2, 4, 10, 25])
-_SIGMAS_RAD = np.radians(np.geomspace(0.01, 50, 120))
 _SEARCHED_PLACES = 150
 _CROSSINGS = 400
 _STARTS = 8
@@ -85,13 +83,14 @@ class PeakSearch:
             is_free &= np.linalg.norm(points - points[kept[-1]], axis=1) > reach_m
         return kept
 
-    def _peaks(self, scale: float) -> Floats:
+    def peaks(self, scale: float) -> Floats:
+        """Returns the separate peaks at that factor on the sigmas, the highest first."""
         starts = self._starts[self._separate(self._starts, self.some.logs(self._starts, scale), 0.15)]
         return self._climbed(self.some, starts, scale)[0]
 
     def best(self, scales: Floats, log_priors: Floats | float = 0.0, peaks: Floats | None = None) -> Peak:
         """The place and the scale, each found in turn for the other."""
-        peaks = self._peaks(scales[0]) if peaks is None else peaks
+        peaks = self.peaks(scales[0]) if peaks is None else peaks
         for turn in range(3):
             evidence = self._evidence(peaks[0], scales) + log_priors
             if turn == 2 or (turn and len(scales) == 1):
@@ -100,7 +99,13 @@ class PeakSearch:
                 self.whole, peaks[: _STARTS if self.some is self.whole else 3], scales[evidence.argmax()]
             )[0]
         chances = np.exp(evidence - evidence.max())
-        return Peak(peaks[0], scales, chances / chances.sum(), float(evidence.max() + np.log(chances.sum())), peaks[1:])
+        return Peak(
+            peaks[0],
+            scales,
+            chances / chances.sum(),
+            float(evidence.max() + np.log(chances.sum())),
+            peaks[1:],
+        )
 
     def _evidence(self, point: Floats, scales: Floats) -> Floats:
         """A wider error lets more places fit: their area grows with its square. Hopeless scales are passed over."""
@@ -113,12 +118,12 @@ class PeakSearch:
 
     def best_of_any_noise(self, least_scale: float) -> Peak:
         """Returns the best peak when the factor on the sigmas is unknown, but at least `least_scale`."""
-        scales = _SIGMAS_RAD / self.usual_rad
-        log_priors = log_prior(_SIGMAS_RAD)
+        scales = SIGMAS_RAD / self.usual_rad
+        log_priors = sigma_logs(SIGMAS_RAD)
         allowed = scales >= min(least_scale, scales[-1])
         scales, log_priors = scales[allowed], log_priors[allowed] - np.log(np.exp(log_priors[allowed]).sum())
         tried = np.unique((_SEARCHED_SIGMAS_RAD / self.usual_rad).clip(scales[0]))
-        found = [self._peaks(scale) for scale in tried]
+        found = [self.peaks(scale) for scale in tried]
         sums = [
             (self.some.logs(np.tile(peaks[0], (len(scales), 1)), scales) + 2 * np.log(scales) + log_priors).max()
             for peaks in found
@@ -144,8 +149,3 @@ def rings(radii_m: Floats, count: int) -> Floats:
     """Returns east and north, (radii × count, 2), of `count` points on each ring."""
     angles = TAU * np.arange(count) / count
     return np.asarray((radii_m[:, None, None] * np.column_stack([np.sin(angles), np.cos(angles)])).reshape(-1, 2))
-
-
-def log_prior(sigmas_rad: Floats) -> Floats:
-    """Returns the log-normal prior of a bearing's unknown error, less a constant."""
-    return np.asarray(-0.5 * (np.log(sigmas_rad / USUAL_SIGMA_RAD) / _SIGMA_SPREAD) ** 2)

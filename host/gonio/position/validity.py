@@ -1,10 +1,13 @@
 """A place's ellipse, and the reasons not to believe it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gonio.numerics import TAU, Floats
 from gonio.position.likelihood import Terms
-from gonio.position.search import FARTHEST, Peak, PeakSearch, log_prior, rings
+from gonio.position.noise_prior import sigma_logs, with_unseen_error
+from gonio.position.search import FARTHEST, Peak, PeakSearch, rings
 
 _OUTSIDE = 0.05  # the ellipse holds 95%
 _RIVAL_NEPERS = 2.3  # ten to one
@@ -16,47 +19,64 @@ _ENOUGH_AGREEING = 8
 _MANY_PLACES = 30
 _MOST_SUMMED_PLACES = 2000
 _LONG = 0.15  # of the distance
+_LONGEST = 1.0  # of the distance: in the inverse of the range, such an ellipse comes near to infinity
 _SUMMED_SIGMAS = 4.0
 _THIN = 8.0  # an ellipse's length over its width
 
 
-def ellipse_and_doubt(search: PeakSearch, peak: Peak) -> tuple[dict[str, float], str]:
-    """Returns the ellipse, by the names that a Place has, and the reason not to believe it or an empty text."""
-    point, scale = peak.point[None], np.array([peak.scale])
-    terms = search.whole.terms(point, scale)
-    information = search.whole.curvature(point, terms)[1][0]
+class Doubt(NamedTuple):
+    reason: str = ""
+    rival: Floats | None = None
+    has_range: bool = True
+
+
+def independent_ellipse(search: PeakSearch, peak: Peak, has_unseen_error: bool) -> Floats:
+    """Returns the quadratic form, in metres east and north, that is 1 on the ellipse for errors that are not shared."""
+    terms = search.whole.terms(peak.point[None], np.array([peak.scale]))
+    information = search.whole.curvature(peak.point[None], terms)[1][0]
     strengths, axes = np.linalg.eigh(information)
-    reach = _reach(peak.scales / peak.scale, peak.chances)
+    sizes = peak.scales / peak.scale, peak.chances
+    reach = _reach(*(with_unseen_error(*sizes) if has_unseen_error else sizes))
     is_long = reach > _LONG * np.sqrt(max(strengths[0], 0)) * np.median(np.hypot(*terms.offsets_m))
     if strengths[0] > 0 and (is_long or terms.logs.size < _MANY_PLACES) and terms.logs.size < _MOST_SUMMED_PLACES:
         reach *= _widening(search, peak, axes / np.sqrt(strengths))
-    major_m, minor_m = (reach / np.sqrt(np.maximum(strengths, 1e-20))).tolist()
-    ellipse = {
+    return np.asarray(axes * np.maximum(strengths, max(1e-20, 1e-13 * strengths[1])) @ axes.T / reach**2)
+
+
+def ellipse_axes(ellipse: Floats) -> dict[str, float]:
+    """Returns them by the names that a Place has."""
+    strengths, axes = np.linalg.eigh(ellipse)
+    major_m, minor_m = (np.maximum(strengths, 1e-22) ** -0.5).tolist()
+    return {
         "major_m": major_m,
         "minor_m": minor_m,
         "major_bearing_deg": float(np.degrees(np.arctan2(*axes[:, 0])) % 180),
     }
 
-    return ellipse, _doubt(search, peak, terms, information / reach**2)
 
-
-def _doubt(search: PeakSearch, peak: Peak, terms: Terms, ellipse: Floats) -> str:
-    """`ellipse` is the quadratic form that is 1 on its edge."""
+def doubt_of(search: PeakSearch, peak: Peak, ellipse: Floats, worth: float, shared_range_m: float | None) -> Doubt:
+    """`worth` is what a bearing counts for, where its errors are shared; the range is then given too."""
+    terms = search.whole.terms(peak.point[None], np.array([peak.scale]))
     height = float(terms.logs.sum())
     is_among = bool(np.linalg.norm(peak.point - search.centre) < _AMONG * search.spread_m)
-    if height - _heights(search, peak, _far_points(search, peak)).max() < _BOUNDED_NEPERS[is_among]:
-        return "the bearings are too nearly parallel to give a distance; move across them"
+    is_endless = height - _heights(search, peak, _far_points(search, peak)).max() < _BOUNDED_NEPERS[is_among]
+    if is_endless or (shared_range_m and ellipse_axes(ellipse)["major_m"] > _LONGEST * shared_range_m):
+        return Doubt("the bearings are too nearly parallel to give a distance; move across them", has_range=False)
     needed = np.clip(_AGREEING_SHARE * terms.trust.size, _FEWEST_AGREEING, _ENOUGH_AGREEING)
     if terms.trust.sum() < needed:
-        return "the bearings do not meet"
+        return Doubt("the bearings do not meet", has_range=False)
     if _is_between_facing_stations(terms, ellipse):
-        return "the bearings face each other, too nearly parallel to give a distance; move off their line"
+        return Doubt(
+            "the bearings face each other, too nearly parallel to give a distance; move off their line", has_range=False
+        )
     away_m = (peak.rivals - peak.point) @ search.surface.frames(peak.point).T
     rivals = peak.rivals[np.einsum("ra,ab,rb->r", away_m, ellipse, away_m) > 1]
-    if len(rivals) and height - (heights := _heights(search, peak, rivals)).max() < _RIVAL_NEPERS:
-        first, second = search.surface.coordinates(rivals[heights.argmax()]).tolist()
-        return f"another place is about as likely: {first:.7g} {second:.7g}; turn, or go elsewhere"
-    return ""
+    # A point that only one bearing leads to is no place.
+    rivals = rivals[search.some.terms(rivals, np.full(len(rivals), peak.scale)).trust.sum(axis=1) >= _FEWEST_AGREEING]
+    if len(rivals) and worth * (height - (heights := _heights(search, peak, rivals)).max()) < _RIVAL_NEPERS:
+        first, second = search.surface.coordinates(rival := rivals[heights.argmax()]).tolist()
+        return Doubt(f"another place is about as likely: {first:.7g} {second:.7g}; turn, or go elsewhere", rival)
+    return Doubt()
 
 
 def _is_between_facing_stations(terms: Terms, ellipse: Floats) -> bool:
@@ -70,7 +90,7 @@ def _is_between_facing_stations(terms: Terms, ellipse: Floats) -> bool:
 def _heights(search: PeakSearch, peak: Peak, points: Floats) -> Floats:
     """Their log-likelihoods. Where the noise is estimated, each is judged at the noise that suits it."""
     factors = np.array([1.0] if len(peak.scales) == 1 else [1.0, 1.5, 2.5, 5])
-    priors = log_prior(peak.scale * factors * search.usual_rad) + 2 * np.log(factors)
+    priors = sigma_logs(peak.scale * factors * search.usual_rad) + 2 * np.log(factors)
     logs = np.array([search.whole.logs(points, peak.scale * factor) for factor in factors])
     return np.asarray((logs + (priors - priors[0])[:, None]).max(axis=0))
 

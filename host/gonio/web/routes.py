@@ -23,7 +23,9 @@ def map_routes(hunt: Hunt) -> Routes:
     """Returns the routes of `gonio locate --web`."""
     view = MapView(hunt)
     return _static_routes("map.html") | {
-        ("GET", "/map.json"): lambda query: json_page(view.describe(float(query.get("hz", 0))))
+        ("GET", "/map.json"): lambda query: json_page(
+            view.describe(float(query.get("hz", 0)), int(query.get("transmitter", 0)))
+        )
     }
 
 
@@ -37,7 +39,7 @@ def monitor_routes(session: Session) -> Routes:
     }
     if view:
         routes["GET", "/map.json"] = lambda query: json_page(
-            view.describe(float(query.get("hz", 0)) or session.snapshot().tuned_hz)
+            view.describe(float(query.get("hz", 0)) or session.snapshot().tuned_hz, int(query.get("transmitter", 0)))
         )
     if session.source.scans_band:
         routes["GET", "/spectrum.json"] = lambda _: _spectrum(session)

@@ -62,6 +62,7 @@ def _chosen(options: Namespace, station: Station, gps: Gps | None) -> MonitorOpt
         hold_s=options.hold,
         gps=gps,
         nose_deg=options.nose or 0.0,
+        transmitters=options.transmitters,
         map_window_s=options.window if options.web and station.has_gps else None,
     )
 

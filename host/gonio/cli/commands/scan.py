@@ -26,7 +26,10 @@ def run(options: Namespace) -> None:
         with opened(options.recording, tables, options, diagnostics) as recording, with_progress(recording) as samples:
             require_rate(samples)
             for block in scanner_for(tables, options, diagnostics).blocks(samples):
-                lines = [csv_row({name: row[name] for name in names}) + "\n" for row in block.rows]
+                if header and block.unix_time_s is not None:
+                    names, header = (*names, "unix_time_s"), header.replace("\n", ",unix_time_s\n")
+                rows = [row | {"unix_time_s": block.unix_time_s} for row in block.rows]
+                lines = [csv_row({name: row[name] for name in names}) + "\n" for row in rows]
                 sys.stdout.write(header + "".join(lines))
                 sys.stdout.flush()
                 header, found = "", found + len(lines)

@@ -7,31 +7,37 @@ from typing import Any
 import numpy as np
 
 from gonio.errors import DataError, Warn, once
-from gonio.files.bearings.sheets import ColumnBlock, known_columns
+from gonio.files.bearings.headers import layout_of
+from gonio.files.bearings.options import BearingOptions
+from gonio.files.bearings.sheet import ColumnBlock, Texts
 from gonio.files.table import plain_name
 from gonio.files.text import Lines
 
 
-def block_of(columns: Mapping[str, Any], by: str | None, has_track: bool, where: str) -> ColumnBlock:
+def block_of(columns: Mapping[str, Any], options: BearingOptions, where: str, first: int = 1) -> ColumnBlock:
     """Returns the columns that a caller gave by name, as a sheet with those titles would be read."""
-    titles = list(columns)
-    names = [plain_name(str(title)) for title in titles]
-    found = known_columns(names, has_track, where)
-    if by is not None and by not in columns:
-        raise DataError(f"{where} have no column {by!r}")
+    titles, given = list(map(str, columns)), list(columns.values())
+    layout = layout_of(titles, options, where)
     try:
-        values = np.broadcast_arrays(
-            *[np.array(columns[titles[index]], float, ndmin=1) * factor for index, factor in found.values()]
-        )
-        texts = None if by is None else np.broadcast_to(np.array(columns[by], str), values[0].shape).tolist()
+        values = np.broadcast_arrays(*[np.array(given[at], float, ndmin=1) for at in layout.numbers.values()])
         if values[0].ndim != 1 or any(np.isinf(column).any() for column in values):
             raise ValueError
+
+        def cells(at: int | None) -> list[str]:
+            return list(np.broadcast_to(np.array("" if at is None else given[at], str), values[0].shape).tolist())
+
+        texts: Texts = {name: cells(at) for name, at in layout.texts.items()}
+        keys: Texts = {title: cells(at) for title, at in layout.keys.items()}
     except (TypeError, ValueError, OverflowError):
         raise DataError(f"{where} must be columns of numbers, all of one length") from None
-    return dict(zip(found, values, strict=True)), texts, names
+    numbers = dict(zip(layout.numbers, values, strict=True))
+    if "frequency_hz" in numbers:
+        numbers["frequency_hz"] = numbers["frequency_hz"] * layout.hertz_factor
+    lines = first + np.arange(len(values[0]))
+    return ColumnBlock(lines, numbers, texts, keys, layout.headers, list(map(plain_name, titles)))
 
 
-def json_blocks(lines: Lines, by: str | None, has_track: bool, warn: Warn) -> Iterator[ColumnBlock]:
+def json_blocks(lines: Lines, options: BearingOptions, warn: Warn) -> Iterator[ColumnBlock]:
     """Yields a monitor's JSON lines as columns, a block of rows at a time."""
     warn_once = once(warn)
     for first, block in lines.blocks():
@@ -43,9 +49,5 @@ def json_blocks(lines: Lines, by: str | None, has_track: bool, warn: Warn) -> It
                 warn_once(f"{lines.name} line {number} is not a whole row of JSON; such lines are left out")
         titles: Sequence[str] = list({title: None for row in rows for title in row})
         if rows:
-            yield block_of(
-                {title: [row.get(title) for row in rows] for title in titles},
-                by,
-                has_track,
-                f"the rows of {lines.name}",
-            )
+            columns = {title: [row.get(title) for row in rows] for title in titles}
+            yield block_of(columns, options, f"the rows of {lines.name}", first)

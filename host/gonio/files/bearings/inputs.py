@@ -1,199 +1,176 @@
 """Gathers bearings from files of any kind, or from columns, and tells their transmitters apart."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+import io
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gonio.errors import DataError, Warn, once
+from gonio.errors import DataError, Warn
 from gonio.files.bearings.columns import block_of, json_blocks
-from gonio.files.bearings.kraken_log import is_kraken_line, kraken_columns
-from gonio.files.bearings.sheets import ColumnBlock, Columns, read_sheet
+from gonio.files.bearings.directions import true_bearings_deg
+from gonio.files.bearings.grids import Grid
+from gonio.files.bearings.kraken_log import is_kraken_line, kraken_columns, warn_of_idle_rows
+from gonio.files.bearings.labels import Numbering, key_labels, unused_labels
+from gonio.files.bearings.on_track import TrackMatcher
+from gonio.files.bearings.options import BearingOptions
+from gonio.files.bearings.sheet import ColumnBlock, Sheet, gathered, require_room
+from gonio.files.bearings.sheets import bearings_table, read_sheet
+from gonio.files.bearings.stations import Stations, stations_of
+from gonio.files.bearings.times import times_of, zone_named
+from gonio.files.bearings.workbook import WORKBOOK_MARKS, workbook_blocks
 from gonio.files.text import Lines, open_binary
-from gonio.files.tracks import read_track
-from gonio.gps.track import Track
 from gonio.numerics import Bools, Floats, Ints
 from gonio.position.frequencies import by_frequency, require_few
 from gonio.position.observations import Observations
 from gonio.position.surface import Ellipsoid, Flat, Surface
 
-MAX_BEARINGS = 5_000_000
+_MIXED = "mixed "  # before the title of a column that was not asked to tell transmitters apart
 
 
-@dataclass(frozen=True)
-class BearingOptions:
-    by: str | None = None
-    sigma_deg: float | None = None
-    track: Path | None = None
-    declination_deg: float | None = None
+class Group(NamedTuple):
+    """The bearings under one name."""
 
-    def __post_init__(self) -> None:
-        if self.sigma_deg is not None and not 0 < self.sigma_deg <= 90:
-            raise DataError("sigma_deg must be above 0, and at most 90")
+    keys: tuple[str, ...]
+    observations: Observations
+    mixed: dict[str, Ints]
+    """For each column of tags or days that has several values here, each bearing's."""
 
 
-@dataclass(eq=False)
 class BearingReader:
-    options: BearingOptions
-    warn: Warn
-    surface: Surface | None = None
-    _parts: list[Floats] = field(default_factory=list)
-    """Rows of two coordinates, a bearing, its mirror and sigma, a key, and the width of its channel."""
-    _names: dict[str, int] = field(default_factory=dict)
-    _key_title: str | None = None
-    _track: Track | None = None
-
-    @property
-    def by(self) -> str | None:
-        return None if self.options.by == "none" else self.options.by
+    def __init__(self, options: BearingOptions, warn: Warn) -> None:
+        zone_named(options.timezone)
+        self.options, self.warn = options, warn
+        self.surface: Surface | None = None
+        self.grid: Grid | None = None
+        self.is_typed = False
+        """Whether a person wrote any of the files."""
+        self._parts: list[dict[str, Any]] = []
+        self._key_titles: tuple[str, ...] = ()
+        self._keys, self._stations, self._mixed = Numbering(), Numbering(), Numbering()
+        self._track = TrackMatcher(options.track, options, warn) if options.track else None
 
     def add_file(self, path: Path) -> None:
-        """Adds the bearings of a sheet, a monitor's output or a KrakenSDR's log, told apart by their first bytes."""
-        has_track = self.options.track is not None
+        """Adds the bearings of a sheet, a workbook, a monitor's output or a KrakenSDR's log."""
         with open_binary(path) as stream:
-            start = stream.peek(200)[:200].replace(b"\0", b"").decode("ascii", "ignore").lstrip()
-            lines = Lines(stream, str(path))
-            if start.startswith("{"):
-                blocks = json_blocks(lines, self.by, has_track, self.warn)
-            elif is_kraken_line(start):
-                blocks = kraken_columns(lines, self.by, self.warn)
-            else:
-                blocks = read_sheet(lines, self.by, has_track, self.warn)
-            self._add(blocks, str(path))
+            self._add(gathered(self._blocks(stream, str(path)), str(path)))
 
-    def add_columns(self, columns: Mapping[str, Any]) -> None:
+    def add_columns(self, columns: Mapping[str, Any], name: str = "the bearings") -> None:
         """Adds bearings from columns by name, such as a data frame's."""
-        self._add(iter([block_of(columns, self.by, self.options.track is not None, "the bearings")]), "the bearings")
+        self._add(gathered([block_of(columns, self.options, name)], name))
 
-    def _add(self, blocks: Iterator[ColumnBlock], name: str) -> None:
-        rows = placeless = 0
-        warn_of_turn = once(self.warn)
-        for columns, texts, names in blocks:
-            count = len(next(iter(columns.values())))
-            coordinates, headings_deg = self._coordinates(columns, name)
-            bearings_deg, mirrors_deg = self._bearings(columns, headings_deg, names, name, warn_of_turn)
-            sigmas_deg = self.options.sigma_deg or columns.get("sigma_deg", np.nan)
-            is_valid = columns.get("valid", np.ones(count)) == 1
-            is_placed = np.isfinite(coordinates).all(axis=1)
-            placeless += int((is_valid & ~is_placed & np.isfinite(columns.get("unix_time_s", bearings_deg))).sum())
-            bearings_deg = np.where(is_valid & is_placed, bearings_deg, np.nan)
-            widths_hz = columns.get("bandwidth_hz", 0.0)
-            values = np.broadcast_arrays(
-                *coordinates.T, bearings_deg, mirrors_deg, sigmas_deg, self._keys(columns, texts), widths_hz
-            )
-            part = np.column_stack(values)
-            self._parts.append(part if self.by else part[np.isfinite(bearings_deg)])
-            rows += count
-            if sum(map(len, self._parts)) > MAX_BEARINGS:
-                raise DataError(f"there are more than the limit of {MAX_BEARINGS:,} bearings")
-        if not rows:
-            raise DataError(f"{name} has no rows of bearings that can be used")
-        if placeless:
-            cause = f"{self.options.track} has no fix at their time" if self.options.track else "they have no place"
-            self.warn(f"{name}: {placeless:,} of {rows:,} rows are left out, because {cause}")
+    def _blocks(self, stream: io.BufferedReader, name: str) -> Iterable[ColumnBlock]:
+        """The kinds of file are told apart by their first bytes."""
+        if stream.peek(4).startswith(WORKBOOK_MARKS):
+            return workbook_blocks(stream, name, self.options, self.warn)
+        start = stream.peek(200)[:200].replace(b"\0", b"").decode("ascii", "ignore").lstrip()
+        lines = Lines(stream, name)
+        if start.startswith("{"):
+            return json_blocks(lines, self.options, self.warn)
+        if is_kraken_line(start):
+            return kraken_columns(lines, self.options, self.warn)
+        return read_sheet(bearings_table(lines, self.options, self.warn), self.options, self.warn)
 
-    def _coordinates(self, columns: Columns, name: str) -> tuple[Floats, Floats | None]:
-        """(rows, 2); and the track's headings, if there is one."""
-        surface: Surface = Flat() if "x_m" in columns and "y_m" in columns else Ellipsoid()
+    def _add(self, sheet: Sheet) -> None:
+        options, stations = self.options, stations_of(sheet, self.options.crs, self.warn)
+        self._take_surface(sheet, stations)
+        self.is_typed |= not sheet.is_receivers
+        coordinates, times, track_headings_deg = stations.coordinates, times_of(sheet, options.timezone), None
+        times_s = times.readings_s[0] if times else sheet.column("unix_time_s")
+        if self._track and times:
+            times_s, poses = self._track.match(sheet, times)
+            coordinates, track_headings_deg = np.where(np.isnan(coordinates), poses[:, :2], coordinates), poses[:, 2]
+        bearings_deg, mirrors_deg, headings_deg = true_bearings_deg(
+            sheet, track_headings_deg, stations.grid_north_deg, options.declination_deg, self.warn
+        )
+        is_valid, is_placed = self._is_valid(sheet), np.isfinite(coordinates).all(axis=1)
+        is_expected = np.isfinite(times_s if self._track and times else bearings_deg)
+        if placeless := int((is_valid & np.isnan(coordinates).any(axis=1) & is_expected).sum()):
+            cause = f"{options.track} has no fix at their time" if options.track else "they have no place"
+            self.warn(f"{sheet.name}: {placeless:,} of {len(sheet):,} rows are left out, because {cause}")
+        part = {
+            "coordinates": coordinates,
+            "bearing_deg": np.where(is_valid & is_placed, bearings_deg, np.nan),
+            "mirror_deg": mirrors_deg,
+            "sigma_deg": np.broadcast_to(options.sigma_deg or sheet.column("sigma_deg"), len(sheet)),
+            "heading_deg": headings_deg,
+            "time_s": times_s,
+            "width_hz": sheet.column("bandwidth_hz"),
+            **self._labels(sheet, times_s),
+        }
+        is_kept = np.isfinite(part["bearing_deg"]) | bool(sheet.keys)  # a tag with no good row still gets its row
+        self._parts.append(part if is_kept.all() else {name: values[is_kept] for name, values in part.items()})
+        require_room(sum(len(part["key"]) for part in self._parts))
+
+    def _take_surface(self, sheet: Sheet, stations: Stations) -> None:
+        surface: Surface = Flat() if stations.is_flat else Ellipsoid()
         if self.surface and self.surface.names != surface.names:
+            given, before = " and ".join(surface.names), " and ".join(self.surface.names)
             raise DataError(
-                f"{name} gives {' and '.join(surface.names)}, and the file before it {' and '.join(self.surface.names)}"
+                f"{sheet.name} gives {given}, and the file before it {before}; --crs names the map of x_m and y_m"
             )
-        self.surface = surface
-        if isinstance(surface, Flat):
-            coordinates = np.column_stack([columns["x_m"], columns["y_m"]])
-            if (np.abs(coordinates) > 1e8).any():
-                raise DataError(f"{name} has an x_m or y_m beyond 100,000 km")
-            return coordinates, None
-        own = (
-            np.column_stack([_angle(columns, "lat"), _angle(columns, "lon")])
-            if {"lat_deg", "lon_deg"} <= columns.keys()
-            else None
-        )
-        if own is not None and (is_wrong := (np.abs(own) > [90, 360]).any(axis=1)).any():
-            lat_deg, lon_deg = own[is_wrong][0]
-            raise DataError(
-                f"{name} has the place {lat_deg:g}, {lon_deg:g}, which is not on Earth; write 48.35 or 48°21'N"
-            )
-        if not self.options.track or "unix_time_s" not in columns:
-            assert own is not None
-            return own, None
-        times_s = columns["unix_time_s"]
-        self._track = self._track or read_track(
-            self.options.track, self.warn, float(np.nan_to_num(np.fmax.reduce(times_s)))
-        )
-        poses = self._track.at(times_s)
-        return (poses[:, :2] if own is None else np.where(np.isnan(own), poses[:, :2], own)), poses[:, 2]
+        self.surface, self.grid = surface, self.grid or stations.grid
 
-    def _bearings(
-        self, columns: Columns, headings_deg: Floats | None, names: list[str], name: str, warn: Warn
-    ) -> tuple[Floats, Floats]:
-        declination_deg = self.options.declination_deg
-        if "magnetic_deg" in columns and declination_deg is None:
-            raise DataError(f"{name} has magnetic bearings; give --declination, in degrees east")
-        if declination_deg and ("seq" in names or "kraken" in names):
-            warn(f"{name} is a receiver's, whose bearings are true already, so --declination is not applied to it")
-            declination_deg = 0
-        bearings_deg: Floats
-        mirrors_deg: Floats
-        if "az_deg" in columns:
-            headings_deg = columns.get("heading_deg", headings_deg)
-            if headings_deg is None:
-                raise DataError(f"{name} has az_deg, and neither heading_deg nor a time to look up in the track")
-            is_line = "ux" in names and "uy" not in names
-            bearings_deg, mirrors_deg = (
-                headings_deg + columns["az_deg"],
-                headings_deg + (180 - columns["az_deg"] if is_line else np.nan),
-            )
-        else:
-            bearings_deg = columns.get("bearing_deg", columns.get("magnetic_deg", np.empty(0)))
-            mirrors_deg = columns.get("mirror_deg", bearings_deg + np.nan)
-            if "kraken" in names and headings_deg is not None:  # with no GPS of its own, it had no heading either
-                bearings_deg = bearings_deg + np.where(np.isnan(columns["lat_deg"]), headings_deg, 0)
-        if (is_wrong := np.abs(columns.get("bearing_deg", columns.get("magnetic_deg", np.zeros(1)))) > 720).any():
-            raise DataError(f"{name} has a bearing of {bearings_deg[is_wrong][0]:g}, and bearings are in degrees")
-        return (bearings_deg + (declination_deg or 0)) % 360, (mirrors_deg + (declination_deg or 0)) % 360
+    def _is_valid(self, sheet: Sheet) -> Bools:
+        is_valid = np.asarray(sheet.numbers.get("valid", np.ones(len(sheet))) == 1)
+        limits = {"confidence": self.options.min_confidence, "power_db": self.options.min_power_db}
+        for name, least in limits.items():
+            if least is not None:
+                is_valid &= sheet.numbers[name] >= least
+        if "kraken" in sheet.names and all(least is None for least in limits.values()):
+            warn_of_idle_rows(sheet, self.warn)
+        return is_valid
 
-    def _keys(self, columns: Columns, texts: list[str] | None) -> Floats | float:
-        if texts is not None:
-            for text in dict.fromkeys(texts):
-                self._names.setdefault(text, len(self._names))
-            require_few(len(self._names))
-            return np.fromiter(map(self._names.__getitem__, texts), float, len(texts))
-        title = next(
-            (title for title in ("frequency_hz", "frequency") if title in columns and not self.options.by), None
+    def _labels(self, sheet: Sheet, times_s: Floats) -> dict[str, Any]:
+        """Returns each row's key, station and unused labels, as numbers. A file that names no station is one."""
+        options, labels = self.options, dict[str, Any]()
+        named = sheet.texts.get("station")
+        labels["station"] = (
+            self._stations.codes([named]) if named else np.broadcast_to(-1 - len(self._parts), len(sheet))
         )
-        if title and self._key_title not in (None, title):
+        if not options.is_one_group:
+            for name, unused in unused_labels(sheet, times_s, options.timezone).items():
+                labels[_MIXED + name] = self._mixed.codes([unused]).astype(float)
+        if sheet.keys:
+            self._key_titles = tuple(sheet.keys)
+            labels["key"] = self._keys.codes(key_labels(sheet, times_s, options.timezone, self.warn))
+            require_few(len(self._keys.numbers))
+            return labels
+        title = next((title for title in ("frequency_hz", "frequency") if title in sheet.numbers), None)
+        if not title or options.is_one_group:
+            return labels | {"key": sheet.column("no key")}
+        if self._key_titles not in ((), (title,)):
             raise DataError("one file's frequency has a unit and another's has none; name each such as frequency_mhz")
-        self._key_title = title or self._key_title
-        return columns[title] if title else np.nan
+        self._key_titles = (title,)
+        return labels | {"key": sheet.numbers[title]}
 
-    def transmitters(self) -> tuple[str | None, Iterator[tuple[str, Observations]]]:
-        """What names them, and each one's bearings, in order of first appearance."""
-        rows = np.vstack(self._parts)
-        self._parts.clear()
-        if self.by:
-            groups, names = rows[:, 5].astype(int), list(self._names)
-        else:
-            groups, names = by_frequency(rows[:, 5], rows[:, 6], self._key_title == "frequency_hz")
-        return self.by or self._key_title, self._each(rows, groups, names)
+    def groups(self) -> tuple[tuple[str, ...], Iterator[Group]]:
+        """Returns the titles of the columns that name the groups, and the groups in order of first appearance."""
+        parts, self._parts = self._parts, []
+        rows = parts[0]
+        if len(parts) > 1:
+            names = {name: None for part in parts for name in part}
+            rows = {name: np.concatenate([part.get(name, part["time_s"] + np.nan) for part in parts]) for name in names}
+        if self.options.key_titles:
+            return self._key_titles, self._each(rows, rows["key"], list(self._keys.numbers))
+        numbers, texts = by_frequency(rows["key"], rows["width_hz"], self._key_titles == ("frequency_hz",))
+        return self._key_titles, self._each(rows, numbers, [(text,) for text in texts])
 
-    def _each(self, rows: Floats, groups: Ints, names: list[str]) -> Iterator[tuple[str, Observations]]:
+    def _each(self, rows: dict[str, Any], numbers: Ints, keys: list[tuple[str, ...]]) -> Iterator[Group]:
         assert self.surface
-        order = np.argsort(groups, kind="stable") if len(names) > 1 else None
-        bounds = np.concatenate([[0], np.cumsum(np.bincount(groups, minlength=len(names)))])
-        for group in range(len(names)) if order is None else np.argsort(order[bounds[:-1]]).tolist():
-            own = rows if order is None else rows[order[bounds[group] : bounds[group + 1]]]
-            is_usable: Bools = np.isfinite(own[:, 2])
-            own = own if is_usable.all() else own[is_usable]
-            bearings_rad, mirrors_rad, sigmas_rad = np.radians(own[:, 2:5].T)
-            sigmas_rad[~(sigmas_rad > 0)] = np.nan
-            yield names[group], Observations(self.surface.points(own[:, :2]), bearings_rad, mirrors_rad, sigmas_rad)
-
-
-def _angle(columns: Columns, stem: str) -> Floats:
-    degrees = columns[f"{stem}_deg"]
-    size = np.abs(degrees) + columns.get(f"{stem}_min", 0) / 60 + columns.get(f"{stem}_sec", 0) / 3600
-    return np.asarray(size * columns.get(f"{stem}_side", np.copysign(1, degrees)))
+        order = np.argsort(numbers, kind="stable")
+        bounds = np.concatenate([[0], np.cumsum(np.bincount(numbers, minlength=len(keys)))])
+        for group in np.argsort(order[bounds[:-1]]).tolist() if len(keys) > 1 else [0]:
+            chosen = order[bounds[group] : bounds[group + 1]]
+            chosen = chosen[np.isfinite(rows["bearing_deg"][chosen])]
+            own = rows if len(chosen) == len(order) else {name: values[chosen] for name, values in rows.items()}
+            angles_rad = [np.radians(own[name]) for name in ("bearing_deg", "mirror_deg", "sigma_deg", "heading_deg")]
+            angles_rad[2][~(angles_rad[2] > 0)] = np.nan
+            seen = Observations.of(self.surface.points(own["coordinates"]), angles_rad, own["time_s"], own["station"])
+            mixed = {
+                name.removeprefix(_MIXED): np.nan_to_num(codes, nan=-1).astype(int)
+                for name, codes in own.items()
+                if name.startswith(_MIXED) and len(codes) and np.fmax.reduce(codes) > np.fmin.reduce(codes)
+            }
+            yield Group(keys[group], seen, mixed)

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gonio.errors import DataError, Warn, once
-from gonio.files.bearings.sheets import ColumnBlock
+from gonio.files.bearings.options import BearingOptions
+from gonio.files.bearings.sheet import ColumnBlock, Sheet, Texts
 from gonio.files.text import Lines
 
 _FIELDS = 13
+_IDLE_GAP_DB = 15.0  # with no power between two crowds of rows, the lower is noise; a guess
 
 
 class KrakenLine(NamedTuple):
@@ -20,6 +22,10 @@ class KrakenLine(NamedTuple):
     frequency_hz: float
     lat_deg: float
     lon_deg: float
+    mirror_deg: float
+    heading_deg: float
+    confidence: float
+    power_db: float
     station: str
 
 
@@ -29,7 +35,7 @@ def is_kraken_line(text: str) -> bool:
 
 
 def parse_kraken_line(line: str) -> KrakenLine:
-    """Its bearing is from the nose. A place of 0, 0 is none. Raises ValueError."""
+    """The line's bearing is from the nose, and a line array cannot tell it from its mirror. Raises ValueError."""
     cells = [cell.strip() for cell in line.split(",", _FIELDS)]
     if len(cells) < _FIELDS:
         raise ValueError(line)
@@ -38,24 +44,53 @@ def parse_kraken_line(line: str) -> KrakenLine:
     if not (math.isfinite(stamp + bearing_deg + hertz + heading_deg) and abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
         raise ValueError(line)
     place = (lat_deg, lon_deg) if lat_deg or lon_deg else (math.nan, math.nan)
+    mirror_deg = (heading_deg + 180 - bearing_deg) % 360 if cells[5].upper() == "ULA" else math.nan
+    unix_time_s, true_deg = stamp / 1000 if stamp > 1e11 else stamp, (bearing_deg + heading_deg) % 360
     return KrakenLine(
-        stamp / 1000 if stamp > 1e11 else stamp, (bearing_deg + heading_deg) % 360, hertz, *place, cells[7]
+        unix_time_s, true_deg, hertz, *place, mirror_deg, heading_deg, float(cells[2]), float(cells[3]), cells[7]
     )
 
 
-def kraken_columns(lines: Lines, by: str | None, warn: Warn) -> Iterator[ColumnBlock]:
+def kraken_columns(lines: Lines, options: BearingOptions, warn: Warn) -> Iterator[ColumnBlock]:
     """Yields a KrakenSDR's log as columns, a block of rows at a time."""
-    if by not in (None, "station", "frequency_hz"):
-        raise DataError(f"{lines.name} is a KrakenSDR's log, so --by can be station, frequency_hz or none")
+    titles = [title.strip() for given in options.key_titles for title in given.split(",")]
+    if set(titles) - {"station", "frequency_hz", "date"}:
+        raise DataError(f"{lines.name} is a KrakenSDR's log, so --by can be station, frequency_hz, date or none")
     warn_once = once(warn)
     for first, block in lines.blocks():
-        rows = []
+        rows: dict[int, KrakenLine] = {}
         for number, line in enumerate(block, first):
             try:
-                rows += [parse_kraken_line(line)] if line.strip() else []
+                rows |= {number: parse_kraken_line(line)} if line.strip() else {}
             except ValueError:
                 warn_once(f"{lines.name} line {number} is not a whole KrakenSDR line; such lines are left out")
         if rows:
-            columns = dict(zip(KrakenLine._fields, np.array([row[:-1] for row in rows]).T, strict=False))
-            texts = [row.station if by == "station" else f"{row.frequency_hz:.0f}" for row in rows]
-            yield columns, texts if by else None, ["kraken"]
+            numbers = dict(zip(KrakenLine._fields, np.array([row[:-1] for row in rows.values()]).T, strict=False))
+            texts: Texts = {"station": [row.station for row in rows.values()]}
+            named = texts | {
+                "frequency_hz": [f"{hertz:.0f}" for hertz in numbers["frequency_hz"]],
+                "date": [""] * len(rows),
+            }
+            yield ColumnBlock(
+                np.array(list(rows)),
+                numbers,
+                texts,
+                {title: named[title] for title in titles},
+                {},
+                ["kraken", "station"],
+            )
+
+
+def warn_of_idle_rows(sheet: Sheet, warn: Warn) -> None:
+    """With its squelch open, it logs a bearing of the noise whenever the transmitter is off."""
+    powers_db = np.sort(sheet.numbers["power_db"])
+    if (
+        len(gaps_db := np.diff(powers_db)) > 2
+        and gaps_db.max() > _IDLE_GAP_DB
+        and (weak := int(gaps_db.argmax()) + 1) > 2
+    ):
+        least_db = powers_db[weak - 1 : weak + 1].mean()
+        warn(
+            f"{sheet.name}: {weak:,} of {len(sheet):,} rows are far weaker than the rest; if they are noise, "
+            f"give --min-power {least_db:.0f}"
+        )

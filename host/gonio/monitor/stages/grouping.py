@@ -1,12 +1,15 @@
 """Gathers fixes into the groups that each give one bearing: so many at a time, or a burst at a time."""
 
+import math
 from typing import Protocol
 
-from gonio.fix import Fix
+from gonio.fix import Fix, Pose
+from gonio.position.surface import towards
 
 _GAP_S = 0.005  # a shorter break in the signal is a fade
 _STALE_S = 2.5  # a board sends at least a fix a second
 LONGEST_BURST_S = 30.0
+_MOVED_M, _TURNED_DEG = 10.0, 3.0  # past either, a mean would blur bearings that differ
 
 
 class Grouping(Protocol):
@@ -59,4 +62,13 @@ class ByBurst:
         gap_s = fix.time_s - last.time_s
         if gap_s < 0 or fix.tuned_hz != last.tuned_hz or fix.time_s - first.time_s >= LONGEST_BURST_S:
             return True
+        if first.pose and fix.pose and _has_moved(first.pose, fix.pose):
+            return True
         return fix.onset or (not fix.signal and gap_s >= _GAP_S) or (fix.lost > 0 and gap_s > _STALE_S)
+
+
+def _has_moved(start: Pose, now: Pose) -> bool:
+    has_headings = start.heading_deg is not None and now.heading_deg is not None
+    if has_headings and abs(math.remainder((now.heading_deg or 0) - (start.heading_deg or 0), 360)) > _TURNED_DEG:
+        return True
+    return bool(start.lat_lon and now.lat_lon and start != now and towards(start.lat_lon, now.lat_lon)[0] > _MOVED_M)

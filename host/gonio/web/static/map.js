@@ -4,7 +4,7 @@ import { byId, bytesOf, degrees, element, fetchJson, poll, setButtons, shape, si
 
 const TILE_PX = 256;
 const MOST_ZOOM = 18;
-const view = { zoom: 0, wantedHz: 0, tiles: null, last: null };
+const view = { zoom: 0, wantedHz: 0, wantedNumber: 0, tiles: null, last: null };
 
 const length = (metres) => (metres < 1000 ? `${metres.toFixed(metres < 10 ? 1 : 0)} m` : `${(metres / 1000).toFixed(metres < 1e5 ? 1 : 0)} km`);
 
@@ -70,9 +70,11 @@ function drawMap(map) {
   }
   parts.push(...map.rays.map((ray) => line(ray.points, ray.is_mirror ? "ray mirror" : "ray")));
   parts.push(...map.stations.map((station) => line(station.track, "track")));
-  if (map.target) {
-    const [x, y] = pixelsOf(map.target);
-    parts.push(line(map.ellipse, "ellipse"), shape("path", { d: `M${x - 14} ${y} h9 m10 0 h9 M${x} ${y - 14} v9 m0 10 v9`, class: "target" }));
+  const shown = map.target ? [{ target: map.target, ellipse: map.ellipse, transmitter: map.place.transmitter }] : [];
+  for (const { target, ellipse, transmitter } of [...map.others, ...shown]) {
+    const [x, y] = pixelsOf(target);
+    parts.push(line(ellipse, "ellipse"), shape("path", { d: `M${x - 14} ${y} h9 m10 0 h9 M${x} ${y - 14} v9 m0 10 v9`, class: "target" }));
+    if (transmitter) parts.push(shape("text", { x, y: y - 20, class: "label" }, `fox ${transmitter}`));
   }
   parts.push(...map.stations.filter((station) => station.at).flatMap((station) => stationMarks(station, pixelsOf, width)));
   byId("drawing").replaceChildren(...parts, ...scaleBar(map.frame.metres / worldPx, height));
@@ -93,13 +95,16 @@ function drawWords({ place, stations, transmitters, shown_hz: shownHz }) {
   byId("place").textContent = place?.valid
     ? `${isAlone ? `${where}. ` : ""}95% within ${length(place.major_m)} by ${length(place.minor_m)}, from ${place.bearings} bearings.`
     : `${(place?.reason ?? "no valid bearing has come").replace(/^./, (first) => first.toUpperCase())}.`;
+  byId("next").textContent = place?.advice ? `Next, ${place.advice}.` : "";
   byId("stations").replaceChildren(...stations.map((station) => element("li", {
     textContent: [`${station.name}, ${station.status}`, isAlone ? "" : wayFrom(station)].filter(Boolean).join("; "),
     className: station.is_well ? "" : "lost",
   })));
-  setButtons(byId("transmitters"), transmitters.length < 2 ? [] : transmitters.map(({ hz, name }) => (
-    { text: name, isOn: hz === shownHz, onclick: () => { view.wantedHz = hz; } }
-  )));
+  setButtons(byId("transmitters"), transmitters.length < 2 ? [] : transmitters.map(({ hz, name, transmitter = null }) => ({
+    text: name,
+    isOn: hz === shownHz && transmitter === place.transmitter,
+    onclick: () => { Object.assign(view, { wantedHz: hz ?? 0, wantedNumber: transmitter ?? 0 }); },
+  })));
 }
 
 export async function startMap() {
@@ -111,7 +116,7 @@ export async function startMap() {
     };
   }
   view.tiles = await fetchJson("tiles.json").catch(() => null);
-  poll(() => `map.json?hz=${view.wantedHz}`, 500, (map) => {
+  poll(() => `map.json?hz=${view.wantedHz}&transmitter=${view.wantedNumber}`, 500, (map) => {
     byId("hunt").classList.toggle("stale", !map);
     if (!map) return byId("to-go").replaceChildren("gonio has stopped");
     drawWords(view.last = map);

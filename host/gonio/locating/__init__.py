@@ -1,0 +1,1 @@
+"""From files of bearings to places."""
