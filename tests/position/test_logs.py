@@ -137,3 +137,7 @@ def test_a_scans_rows_go_straight_into_locate(cli, locate, track, tmp_path):
     rows = cli("scan", tmp_path, tmp_path / "drive.sigmf-meta", "--block", 0.1).out
     assert columns(rows)["unix_time_s"] - START.timestamp() == pytest.approx(list(SECONDS))
     assert finds(locate(rows, "--track", track()), FOX, within_m=10)
+
+
+def test_a_date_as_a_spreadsheets_count_of_days(locate, track):
+    assert finds(locate(timed("46178|%H:%M:%S", header="date,time"), "--track", track()), FOX)

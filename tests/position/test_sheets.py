@@ -240,3 +240,7 @@ def test_the_python_api_takes_the_same_options():
     assert (
         place.keys == ("a", "3") and miss_m(vars(place), FOX) < 1 and WGS84.Inverse(*place.lat_lon, *OTHER)["s12"] > 500
     )
+
+
+def test_a_title_that_holds_a_short_spelling_is_no_header(locate):
+    assert finds(locate("State,AZ\n" + sheet(ROWS)), FOX)

@@ -47,7 +47,13 @@ class Table:
     """Finds the header: the first line with a name that `is_key` accepts. If `strict`, a bad row is an error."""
 
     def __init__(
-        self, lines: Lines, is_key: Callable[[str], object], wanted: str, warn: Warn, strict: bool = False
+        self,
+        lines: Lines,
+        is_key: Callable[[str], object],
+        wanted: str,
+        warn: Warn,
+        strict: bool = False,
+        is_header: Callable[[list[str]], bool] = lambda _names: True,
     ) -> None:
         self.name, self._lines, self._warn = lines.name, lines, warn
         self.preamble: list[str] = []
@@ -74,7 +80,7 @@ class Table:
         blocks = lines.blocks()
         for first, block in blocks:
             for at, line in enumerate(block):
-                if self._take_header(line, is_key):
+                if self._take_header(line, is_key) and is_header(self.names):
                     self._header = line
                     self.header_line = first + at
                     self._blocks = chain([(first + at + 1, block[at + 1 :])], blocks)

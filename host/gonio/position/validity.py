@@ -121,6 +121,6 @@ def _far_points(search: PeakSearch, peak: Peak) -> Floats:
 
 def _reach(scales: Floats, chances: Floats) -> float:
     """The sigmas that hold 95%. For a known scale it is √(-2·ln 0.05); for an estimated one, the mixture's."""
-    reaches = np.geomspace(1, 100, 1000)
-    outside = np.exp(-0.5 * np.square(reaches[:, None] / scales)) @ chances
+    reaches, is_likely = np.geomspace(1, 100, 1000), chances > 1e-5
+    outside = np.exp(-0.5 * np.square(reaches[:, None] / scales[is_likely])) @ chances[is_likely]
     return float(np.interp(-_OUTSIDE, -outside, reaches))

@@ -12,7 +12,7 @@ from gonio.files.table import plain_name
 _DEG = r"(?:_(?:deg|degs|degrees|dd|dms|dm))?"
 _TRUE = r"(?:_(?:true|t))?"
 _BEARING = r"(?:bearing|brg|azimuth)"
-_SHORT = r"(?:az|azi|azim|azm|bear|brng|lob|doa)"
+_SHORT = r"(?:az|azi|azim|azm|brng|lob|doa)"
 _WHOSE = r"(?:(?:gps|station|observer|obs|stn|site|rx|receiver|point|decimal)_?)?"
 _DATUM = r"(?:_wgs_84)?"
 _PATTERNS = {  # of each, the likeliest first
@@ -96,6 +96,14 @@ class Layout:
 
 def is_bearing_header(name: str, options: BearingOptions) -> bool:
     return bool(_KEY.fullmatch(name)) or any(name == plain_name(title) for title in options.columns.values())
+
+
+def is_whole_header(names: list[str]) -> bool:
+    """A short spelling, such as AZ, could be a word in a title, so it needs another known column beside it."""
+    roles = {
+        role for role, patterns in _PATTERNS.items() if any(re.fullmatch("|".join(patterns), name) for name in names)
+    }
+    return roles != {"short_deg"}
 
 
 def _index_of(title: str, titles: Sequence[str]) -> int | None:

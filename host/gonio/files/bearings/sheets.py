@@ -9,7 +9,7 @@ import numpy as np
 
 from gonio.errors import Warn, once
 from gonio.files.bearings.angles import parse_bearing, parse_degrees, parse_time, parse_truth
-from gonio.files.bearings.headers import Layout, is_bearing_header, layout_of
+from gonio.files.bearings.headers import Layout, is_bearing_header, is_whole_header, layout_of
 from gonio.files.bearings.options import BearingOptions
 from gonio.files.bearings.sheet import ColumnBlock, Texts
 from gonio.files.table import Table
@@ -36,7 +36,13 @@ _OPTIONAL = ("mirror_deg", "sigma_deg", "frequency", "frequency_hz", "declinatio
 def bearings_table(lines: Lines, options: BearingOptions, warn: Warn) -> Table:
     """Returns the table from its header on. Raises DataError if it has none."""
     wanted = "a bearing_deg column; for another name, give --column bearing_deg=HEADER"
-    return Table(lines, partial(is_bearing_header, options=options), wanted, warn)
+    return Table(
+        lines,
+        partial(is_bearing_header, options=options),
+        wanted,
+        warn,
+        is_header=lambda names: bool(options.columns) or is_whole_header(names),
+    )
 
 
 def read_sheet(table: Table, options: BearingOptions, warn: Warn, title: str | None = None) -> Iterator[ColumnBlock]:

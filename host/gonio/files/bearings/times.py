@@ -20,6 +20,7 @@ _DATE = re.compile(r"(\d{1,4})([-/. ])(\d{1,2}|[A-Z]{3})[A-Z]*\2(\d{1,4})(?![\d:
 _CLOCK = re.compile(r"(\d{1,2})[:.H](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([AP]M)?\s*(Z|UTC|GMT|[-+]\d\d:?\d\d)?")
 _OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d{1,2})(?::?([0-5]\d))?")
 _MILLISECONDS = 1e11  # as seconds, that would be the year 5138
+_SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 _NO_DATE = dt.date(1970, 1, 1)
 
 
@@ -89,6 +90,8 @@ def _stamps(sheet: Sheet) -> Labels | None:
 
 
 def _joined(date: str, clock: str) -> str:
+    if re.fullmatch(r"[3-7]\d{4}", date):  # a spreadsheet's count of days
+        date = str(_SPREADSHEET_EPOCH + dt.timedelta(int(date)))
     clock = f"{clock[:-2]}:{clock[-2:]}" if re.fullmatch(r"\d{3,4}", clock) else clock  # 0915
     return f"{date.removesuffix(' 00:00:00')} {clock}".strip() if _CLOCK.fullmatch(clock.upper()) else clock
 
