@@ -43,7 +43,12 @@ def run(options: Namespace) -> None:
         cleanup.enter_context(car.driving())
         source = cleanup.enter_context(closing(BoardSource(bench.port, Settings(raw=True), warn)))
         chosen = MonitorOptions(
-            Station("the car", has_gps=True), "spec", bursts=True, gps=gps, map_window_s=options.window
+            Station("the car", has_gps=True),
+            "spec",
+            bursts=True,
+            gps=gps,
+            map_window_s=options.window,
+            transmitters=options.transmitters,
         )
         session = Session(source, chosen, warn=lambda _: None)  # of course the car has no heading at first
         cleanup.enter_context(page_of(session, options))

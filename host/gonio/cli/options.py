@@ -70,7 +70,11 @@ def add_recording(parser: ArgumentParser, block_s: float = 1, has_sources: bool 
     if has_sources:
         add("--sources", type=whole(1, 1000), metavar="N", help="how many there are, where the data cannot tell")
     add("--channels", type=whole(1, 1024), metavar="N", help="in a raw file, if more than the array has antennas")
-    add("--raw-format", choices=("cf32", "cs16", "cs8", "cu8"), help="of raw I/Q that its name does not show")
+    add(
+        "--raw-format",
+        choices=("cf32", "cs16", "cs8", "cu8", "s16", "s32", "f32"),
+        help="of raw I/Q or sound that its name does not show",
+    )
 
 
 def add_web(parser: ArgumentParser, purpose: str, port: int = WEB_PORT) -> None:

@@ -14,6 +14,8 @@ from gonio.gps.track import Course, Report, Track
 
 MAX_GPX_BYTES = 20_000_000
 MAX_POINTS = 1_000_000
+_MOST_SENTENCES = 10_000_000
+_MOST_IDLE_LINES = 100_000
 _LONGEST_LINE = 4096
 _SOON_S = 1e-3
 
@@ -54,7 +56,14 @@ def _from_gpx(path: Path) -> list[Report]:
 def _moments(path: Path, reader: NmeaReader) -> Iterator[Moment]:
     with open_binary(path) as stream:
         text = text_stream(stream, str(path))
+        idle_lines, sentences = 0, 0
         while line := text.readline(_LONGEST_LINE):
+            idle_lines, sentences = (idle_lines + 1) * (reader.sentences == sentences), reader.sentences
+            if idle_lines > _MOST_IDLE_LINES or sentences > _MOST_SENTENCES:
+                raise DataError(
+                    f"{path} is past the limits of a track: {_MOST_SENTENCES:,} NMEA sentences, "
+                    f"and {_MOST_IDLE_LINES:,} other lines in a row"
+                )
             if not line.startswith("#") and (moment := reader.feed(line)):
                 yield moment
     yield reader.moment

@@ -29,6 +29,8 @@ class Chunk:
     overdriven: tuple[int, ...] = ()
     dwell_us: float | None = None
     """Of the switch in front of the receiver, where its board is at hand."""
+    is_break: bool = False
+    """Whether it is of another time than the chunk before it, so that no block may hold both."""
 
     def later(self, samples: int) -> "Chunk":
         seconds = samples / self.rate_hz
@@ -47,7 +49,28 @@ class Recording:
     """Whether it is a receiver that gonio drives. Its chunks are then dated by this machine's clock."""
     note_block: Callable[[bool], None] = lambda is_troubled: None
     """Is told after each block whether a switch's dwell may be what keeps a bearing from it."""
+    channel_index: int | None = None
+    """Where it says which of a receiver's channels it is, or begins with."""
 
 
 def chunk_samples(channels: int) -> int:
     return max(CHUNK_VALUES // channels // 4096, 1) * 4096
+
+
+def in_turn(parts: list[Recording], name: str) -> Recording:
+    """Returns the recordings one after another. Where they have clock times, the pauses between them count."""
+
+    def chunks() -> Iterator[Chunk]:
+        done_s, began_s = 0.0, None
+        for part in parts:
+            start_s = None
+            for chunk in part.chunks():
+                if is_first := start_s is None:
+                    began_s = began_s or (chunk.unix_time_s and chunk.unix_time_s - done_s)
+                    start_s = max(done_s, chunk.unix_time_s - began_s if chunk.unix_time_s and began_s else 0)
+                if is_first or chunk.time_s:
+                    done_s = (start_s or 0) + chunk.time_s
+                yield replace(chunk, time_s=done_s if chunk.rate_hz else 0, is_break=is_first or chunk.is_break)
+                done_s += chunk.samples.shape[1] / (chunk.rate_hz or 1)
+
+    return Recording(name, chunks, sum(part.length or 0 for part in parts), all(part.has_rate for part in parts))

@@ -108,7 +108,8 @@ class Scanner:
                     unchecked = _CHECKED_SAMPLES
                 unchecked -= chunk.samples.shape[1]
                 self._diagnostics.clipping(chunk.overdriven)
-                if block and not (_goes_on(block, chunk) and (chunk.follows or not self._is_switched)):
+                is_broken = chunk.is_break or (self._is_switched and not chunk.follows)
+                if block and (is_broken or not _goes_on(block, chunk)):
                     yield block
                     block = None
                 at = 0

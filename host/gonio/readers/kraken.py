@@ -4,15 +4,19 @@ The first software's header is that of heimdall_daq_fw's iq_header.h. The V2 sof
 krakensdr_suite's tcp_data_server.cpp.
 """
 
+import io
+import math
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from gonio.errors import DataError, Warn
-from gonio.iq.recording import Chunk, CutOff
+from gonio.files.text import open_binary
+from gonio.iq.recording import Chunk, CutOff, Recording
 
 SYNC, V2_SYNC = struct.pack("<I", 0x2BF7B95A), b"MCHQ"
 SYNCS = (SYNC, V2_SYNC)
@@ -127,11 +131,33 @@ def _frame_of(header: Header, payload: bytes) -> Frame:
     )
 
 
-def read_frames(stream: BinaryIO, name: str) -> Iterator[Frame]:
+def read_frames(stream: io.BufferedReader, name: str) -> Iterator[Frame]:
+    """The DAQ's recorder writes zeros after a frame, and they are passed over."""
     number = 1
     while frame := read_frame(stream, name, number):
         yield frame
         number += 1
+        while (ahead := stream.peek(1)).startswith(b"\0"):
+            stream.read(len(ahead) - len(ahead.lstrip(b"\0")))
+
+
+def read_frame_files(paths: Sequence[Path], warn: Warn) -> Recording:
+    """Returns the recording that the DAQ's recorder saved, a frame to a file, in the order of their times."""
+
+    def start_of(path: Path) -> tuple[int, int] | None:
+        with open_binary(path) as stream:
+            start = stream.read(HEADER.size)
+        header = Header(*HEADER.unpack(start)) if len(start) == HEADER.size and start.startswith(SYNC) else None
+        return header and (header.unix_time_ms, header.frame_index)
+
+    starts, name = {path: start_of(path) for path in paths}, f"{paths[0]} with {len(paths) - 1} more"
+
+    def frames() -> Iterator[Frame]:
+        for path in sorted(paths, key=lambda path: starts[path] or (math.inf, 0)):
+            with open_binary(path) as stream:
+                yield from read_frames(stream, str(path))
+
+    return Recording(name, lambda: chunks_of(frames(), name, warn), None, any(starts.values()))
 
 
 def chunks_of(frames: Iterable[Frame], name: str, warn: Warn) -> Iterator[Chunk]:

@@ -29,7 +29,11 @@ from gonio.tables.cycle import Cycle
 from gonio.units import format_hertz
 
 _SOUND_MAGIC = (b"RIFF", b"RF64", b"riff", b"fLaC")
-_RAW_NAMES = {f".{form}": form for form in RAW_FORMATS} | {".cfile": "cf32", ".fc32": "cf32", ".sc16": "cs16"}
+_RAW_NAMES = {f".{form}": form for form in RAW_FORMATS if form.startswith("c")} | {
+    ".cfile": "cf32",
+    ".fc32": "cf32",
+    ".sc16": "cs16",
+}
 _KNOWN = "SigMF, WAV, FLAC, .npy, a KrakenSDR's frames, or raw I/Q named .cf32, .cs16, .cs8 or .cu8"
 
 
@@ -58,15 +62,20 @@ def is_receiver(name: str) -> bool:
     return name.startswith(("tcp://", "rtl://", "soapy://"))
 
 
+def _start_of(name: str) -> bytes:
+    """Returns a file's first bytes, and none of a pipe's."""
+    if not Path(name).is_file():
+        return b""
+    with open_binary(Path(name)) as stream:
+        return stream.read(8)
+
+
 def holds_samples(name: str) -> bool:
     """Returns whether the name is of I/Q or sound, as against a file of phases."""
     path = Path(name)
     if is_receiver(name) or ".sigmf" in path.name or path.suffix.lower() in _RAW_NAMES:
         return True
-    if not path.is_file():
-        return False
-    with open_binary(path) as stream:
-        start = stream.read(8)
+    start = _start_of(name)
     return start.startswith((*_SOUND_MAGIC, *kraken.SYNCS)) or (
         start.startswith(NPY_MAGIC) and np.iscomplexobj(map_npy(path))
     )
@@ -88,12 +97,14 @@ def open_recording(
             facts = replace(facts, sample_rate_hz=None, frequency_hz=None)  # what the receiver says of itself stands
         elif facts.gain_db is not None:
             raise DataError("--gain is for a receiver that gonio drives: rtl://, soapy:// or tcp://")
+        elif len(given) > 1 and all(_start_of(name).startswith(kraken.SYNCS) for name in given):
+            parts = [kraken.read_frame_files(list(map(Path, given)), warn)]
         else:
             channels = 1 if len(given) > 1 else facts.channels or array.channels
             parts = [part for name in given for part in _open(name, channels, facts, cleanup, warn)]
         if not parts:
             raise DataError("no recording is given")
-        whole = parts[0] if len(parts) == 1 else _side_by_side(parts)
+        whole = parts[0] if len(parts) == 1 else _side_by_side(_in_stated_order(parts, warn))
         has_rate = whole.has_rate or facts.sample_rate_hz is not None
         yield replace(whole, chunks=lambda: _completed(whole, array, facts, warn), has_rate=has_rate)
 
@@ -138,7 +149,7 @@ def _open_receiver(
 def _open(name: str, channels: int, facts: RecordingOptions, cleanup: ExitStack, warn: Warn) -> list[Recording]:
     path = Path(name)
     if ".sigmf" in path.name or (not path.exists() and Path(f"{name}.sigmf-meta").exists()):
-        return read_sigmf(path)
+        return read_sigmf(path, cleanup)
     stream: io.BufferedReader = cleanup.enter_context(open_binary(path))
     if not (is_file := name != "-" and path.is_file()):
         pipe = ReadAhead(stream.fileno())
@@ -154,13 +165,23 @@ def _open(name: str, channels: int, facts: RecordingOptions, cleanup: ExitStack,
             raise DataError(
                 f"{name} holds a format that is read only from a file; pipe raw I/Q or a KrakenSDR's frames"
             )
-        return [read_npy(path, channels) if start.startswith(NPY_MAGIC) else read_sound_file(path, start)]
+        return [read_npy(path, channels) if start.startswith(NPY_MAGIC) else read_sound_file(path)]
     if not start:
         raise DataError(f"{name} is empty")
     form = facts.raw_format or _RAW_NAMES.get(path.suffix.lower()) or (None if is_file else "cf32")
     if not form:
         raise DataError(f"{name} is not {_KNOWN}; --raw-format reads a raw file of any name")
     return [read_raw(stream, name, form, channels, path.stat().st_size if is_file else None)]
+
+
+def _in_stated_order(parts: list[Recording], warn: Warn) -> list[Recording]:
+    indices = [part.channel_index for part in parts if part.channel_index is not None]
+    if len(set(indices)) < len(parts) or indices == sorted(indices):
+        return parts
+    warn(
+        f"the streams are listed as channels {', '.join(map(str, indices))}, and are taken in the order that they state"
+    )
+    return sorted(parts, key=lambda part: part.channel_index or 0)
 
 
 def _side_by_side(parts: list[Recording]) -> Recording:

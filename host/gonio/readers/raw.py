@@ -1,30 +1,33 @@
-"""Raw I/Q, with the channels interleaved sample by sample."""
+"""Raw I/Q or sound, with the channels interleaved sample by sample."""
 
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gonio.errors import DataError
 from gonio.iq.health import likelier_channels
 from gonio.iq.recording import Chunk, CutOff, Recording, chunk_samples
-from gonio.numerics import Complexes
 
-# The type of I or Q, the value of zero, and full scale.
+# The type of a value, that of zero, and full scale. A name that starts with c is of I and Q.
 RAW_FORMATS = {
     "cf32": ("<f4", 0.0, 1.0),
     "cs16": ("<i2", 0.0, 32768.0),
     "cs8": ("i1", 0.0, 128.0),
     "cu8": ("u1", 127.5, 128.0),
+    "f32": ("<f4", 0.0, 1.0),
+    "s16": ("<i2", 0.0, 2.0**15),
+    "s32": ("<i4", 0.0, 2.0**31),
 }
 _ADVICE = "give --channels, and --antennas to choose among them"
 
 
 def read_raw(stream: BinaryIO, name: str, form: str, channels: int, size_bytes: int | None) -> Recording:
     """Returns a recording of interleaved I/Q, such as cf32 or cu8. A pipe has no size."""
-    each_bytes = 2 * np.dtype(RAW_FORMATS[form][0]).itemsize * channels
+    each_bytes = _sample_bytes(form) * channels
     first = stream.read(chunk_samples(channels) * each_bytes)
-    if likelier := likelier_channels(decoded(first, form), channels):
+    if form.startswith("c") and (likelier := likelier_channels(decoded(first, form), channels)):
         raise DataError(f"{name} seems to hold {likelier} channels, and not {channels}; if it has more, {_ADVICE}")
     if size_bytes and size_bytes % each_bytes:
         raise DataError(
@@ -44,11 +47,15 @@ def read_raw(stream: BinaryIO, name: str, form: str, channels: int, size_bytes: 
     return Recording(name, chunks, size_bytes and size_bytes // each_bytes, has_rate=False)
 
 
-def decoded(data: bytes, form: str) -> Complexes:
+def _sample_bytes(form: str) -> int:
+    return np.dtype(RAW_FORMATS[form][0]).itemsize * (1 + form.startswith("c"))
+
+
+def decoded(data: bytes, form: str) -> NDArray[Any]:
     kind, zero, full = RAW_FORMATS[form]
-    parts = np.frombuffer(data, kind, len(data) // (2 * np.dtype(kind).itemsize) * 2)
-    if form != "cf32":
+    parts = np.frombuffer(data, kind, (len(data) - len(data) % _sample_bytes(form)) // np.dtype(kind).itemsize)
+    if not form.endswith("f32"):
         parts = parts.astype(np.float32)
         parts -= zero
         parts /= full
-    return parts.view(np.complex64)
+    return parts.view(np.complex64) if form.startswith("c") else parts
