@@ -213,6 +213,8 @@ def test_a_workbook_with_a_sheet_for_each_day(locate, kind):
     ("text", "options", "cause"),
     [
         ("x,y,bearing\n8.1,47.3,10\n8.2,47.3,350", (), "--crs EPSG:4326"),
+        ("lat,lon,grid bearing\n1,2,3", (), "need eastings"),
+        ("date,bearing\n2026-06-05,3", ("--track", "unread.gpx"), "no time of day"),
         ("lat,lon,az,heading\n1,2,3,4", (), "--column"),
         ("lat,lon,Peilung\n1,2,3", (), "--column bearing_deg"),
         ("lat,lon,bearing\n1,2,3", ("--column", "colour=lat"), "cannot name"),

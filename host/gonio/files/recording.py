@@ -54,7 +54,8 @@ def _has_column(path: Path, name: str) -> bool:
 
 def _first_lines(path: Path) -> list[str]:
     with open_binary(path) as stream, suppress(DataError):  # not even text
-        return _comments(next(Lines(stream, str(path)).blocks(), (0, []))[1])
+        lines = Lines(stream, str(path))  # held until the stream is closed, or Python warns of an open file
+        return _comments(next(lines.blocks(), (0, []))[1])
     return []
 
 

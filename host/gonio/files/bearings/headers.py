@@ -173,6 +173,8 @@ def _unused_columns(found: dict[str, int], options: BearingOptions, where: str) 
             f"{where}: the bearing may be from north or from the heading; "
             "give --column bearing_deg=HEADER or az_deg=HEADER"
         )
+    if angle == "grid_deg" and (has_lat_lon or options.track):
+        raise DataError(f"{where}: grid bearings need eastings and northings, with no latitudes and no --track")
     unused = {name for name in _ANGLES if name != angle}
     if has_lat_lon or (options.track and has_time):
         unused |= {"x_m", "y_m", "zone"}

@@ -78,6 +78,8 @@ class BearingReader:
         self.is_typed |= not sheet.is_receivers
         coordinates, times, track_headings_deg = stations.coordinates, times_of(sheet, options.timezone), None
         times_s = times.readings_s[0] if times else sheet.column("unix_time_s")
+        if self._track and not times and np.isnan(coordinates).all():
+            raise DataError(f"{sheet.name} has no time of day to look up in the track; see --column time=HEADER")
         if self._track and times:
             times_s, poses = self._track.match(sheet, times)
             coordinates, track_headings_deg = np.where(np.isnan(coordinates), poses[:, :2], coordinates), poses[:, 2]
