@@ -160,7 +160,9 @@ def test_it_finishes_the_frame_and_takes_its_leave(monitor, options):
 def test_it_takes_its_leave_after_ctrl_c(monitor, tmp_path, command):
     with served(daq := Daq(wait_s=0.7)) as url:
         with running(
-            *{"monitor": ("monitor", "--iq", url, "--tables", tmp_path), "scan": ("scan", tmp_path, url)}[command]
+            *{"monitor": ("monitor", "--iq", url, "--tables", tmp_path), "scan": ("scan", tmp_path, url)}[command],
+            # A shell's background job ignores Ctrl-C, and so would its children.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         ) as process:
             eventually(lambda: daq.asked > 1)
             process.send_signal(signal.SIGINT)

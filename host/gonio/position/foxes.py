@@ -115,7 +115,9 @@ class _Sample:
         errors_rad, owners = self.errors_rad(more.points), more.on_air.argmax(axis=1)
         is_good = np.abs(errors_rad[owners, np.arange(len(owners))]) < 3 * more.sigma_rad
         counts = np.bincount(owners[is_good], minlength=len(more.points))
-        if more.log - fewer.log < _LEAST_GAIN_NEPERS or counts.min() < max(_LEAST_BEARINGS, _LEAST_SHARE * len(owners)):
+        # Among wild bearings a few meet by chance, so each that is left over asks for one more, up to twice as many.
+        least = _LEAST_BEARINGS + (0 if is_told else min(int((~is_good).sum()), _LEAST_BEARINGS))
+        if more.log - fewer.log < _LEAST_GAIN_NEPERS or counts.min() < max(least, _LEAST_SHARE * len(owners)):
             return False
         for first in range(len(more.points)):
             for second in range(first):
