@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
-from gonio.numerics import LatLon
-from gonio.position.surface import onwards
+import numpy as np
+
+from gonio.numerics import Floats, LatLon
+from gonio.position.surface import Surface, onwards
 
 _OUTLINE_POINTS = 48
 
@@ -44,6 +46,10 @@ class Place:
     @property
     def lat_lon(self) -> LatLon | None:
         return None if self.lat_deg is None or self.lon_deg is None else (self.lat_deg, self.lon_deg)
+
+    def point_on(self, surface: Surface) -> Floats:
+        """Returns it as a point of the surface that it was found on."""
+        return surface.points(np.array([getattr(self, name) for name in surface.names]))
 
     def refused(self, reason: str) -> "Place":
         """Returns it as not valid, and without the advice that rested on it."""

@@ -26,8 +26,7 @@ def solve_transmitters(surface: Surface, seen: Observations, count: Count = 1) -
     whole, told = solve_place(surface, seen), 1 if count == "auto" else count
     parts: list[Ints] = [np.arange(len(seen))]
     if whole.likelihood:
-        point = surface.points(np.array([getattr(whole.place, name) for name in surface.names]))
-        parts = split_foxes(surface, seen, point, told)
+        parts = split_foxes(surface, seen, whole.place.point_on(surface), told)
     if count == 1:
         if len(parts) > 1:
             reason = f"the bearings point at {len(parts)} transmitters or strong echoes; give --transmitters auto"

@@ -40,7 +40,7 @@ class Group(NamedTuple):
 
 class BearingReader:
     def __init__(self, options: BearingOptions, warn: Warn) -> None:
-        zone_named(options.timezone)
+        zone_named(options.timezone)  # an unknown zone is refused before any file is read
         self.options, self.warn = options, warn
         self.surface: Surface | None = None
         self.grid: Grid | None = None
@@ -141,7 +141,7 @@ class BearingReader:
             return labels
         title = next((title for title in ("frequency_hz", "frequency") if title in sheet.numbers), None)
         if not title or options.is_one_group:
-            return labels | {"key": sheet.column("no key")}
+            return labels | {"key": np.broadcast_to(np.nan, len(sheet))}
         if self._key_titles not in ((), (title,)):
             raise DataError("one file's frequency has a unit and another's has none; name each such as frequency_mhz")
         self._key_titles = (title,)

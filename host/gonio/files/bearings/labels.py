@@ -17,14 +17,14 @@ class Numbering:
     def __init__(self) -> None:
         self.numbers: dict[tuple[str, ...], int] = {}
 
-    def codes(self, columns: list[Labels], prefix: tuple[str, ...] = ()) -> Ints:
+    def codes(self, columns: list[Labels]) -> Ints:
         joint = columns[0].codes
         for column in columns[1:]:
             joint = np.unique(joint * len(column.texts) + column.codes, return_inverse=True)[1]
         _, firsts, inverse = np.unique(joint, return_index=True, return_inverse=True)
         numbers = np.empty(len(firsts), int)
         for at in np.argsort(firsts).tolist():
-            texts = (*prefix, *[column.texts[column.codes[firsts[at]]] for column in columns])
+            texts = tuple(column.texts[column.codes[firsts[at]]] for column in columns)
             numbers[at] = self.numbers.setdefault(texts, len(self.numbers))
         return numbers[inverse]
 

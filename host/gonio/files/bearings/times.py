@@ -21,6 +21,7 @@ _CLOCK = re.compile(r"(\d{1,2})[:.H](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([AP]M)?
 _OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d{1,2})(?::?([0-5]\d))?")
 _MILLISECONDS = 1e11  # as seconds, that would be the year 5138
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
+_QUARTER_HOUR_S = 900  # zones are offset by whole quarters of an hour, so each quarter lies within one date
 _NO_DATE = dt.date(1970, 1, 1)
 
 
@@ -63,9 +64,10 @@ def times_of(sheet: Sheet, timezone: str | None, day: dt.date | None = None) -> 
 def days_of(times_s: Floats, timezone: str | None) -> Labels:
     """Returns each time's date, in that zone."""
     zone, is_known = zone_named(timezone), (times_s > 0) & (times_s < _MILLISECONDS)
-    quarters, codes = np.unique(np.where(is_known, times_s // 900, -1), return_inverse=True)  # as zones are offset
+    quarters, codes = np.unique(np.where(is_known, times_s // _QUARTER_HOUR_S, -1), return_inverse=True)
     days = [
-        dt.datetime.fromtimestamp(900 * one, zone).date().isoformat() if one >= 0 else "" for one in quarters.tolist()
+        dt.datetime.fromtimestamp(_QUARTER_HOUR_S * one, zone).date().isoformat() if one >= 0 else ""
+        for one in quarters.tolist()
     ]
     texts, day_codes = np.unique(days, return_inverse=True)
     return Labels(texts.tolist(), day_codes[codes])
