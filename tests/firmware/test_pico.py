@@ -154,14 +154,18 @@ def test_the_measured_60_ghz_phases_give_the_virtual_boards_median(pico, cli):
     assert median_deg == pytest.approx(0.775, abs=0.015)
 
 
-def slots_seen(pico, clocks, pins):
-    """Returns each whole slot's code and clocks, from the first time that the code is 0."""
+def codes_seen(pico, clocks, pins):
+    """Returns each run's code and clocks. Other pins keep, through a soft reset, what earlier tables left on them."""
     trace = pico.trace_pio(clocks)
     assert trace["divider"] == [1, 0]
-    runs = [
+    return [
         (sum((levels >> pin & 1) << bit for bit, pin in enumerate(pins)), length) for levels, length in trace["runs"]
     ]
-    runs = runs[2:-1]
+
+
+def slots_seen(pico, clocks, pins):
+    """Returns each whole slot's code and clocks, from the first time that the code is 0."""
+    runs = codes_seen(pico, clocks, pins)[2:-1]
     return runs[[code for code, _ in runs].index(0) :]
 
 
@@ -174,7 +178,7 @@ def test_the_pio_steps_the_switch_in_order_and_to_the_clock(powered, cli):
     assert slots_seen(powered, 8_000, (8, 6, 7))[:12] == [(code, 312) for code in range(6)] * 2
 
     assert "parked on antenna 3" in cli("set", "--port", powered.port, "--park", 3).out
-    assert powered.trace_pio(3_000)["runs"] == [[1 << 8 | 1 << 6, 3_000]]
+    assert codes_seen(powered, 3_000, (8, 6, 7)) == [(3, 3_000)]
 
     assert "running" in cli("set", "--port", powered.port, "--park", "off").out
     assert slots_seen(powered, 8_000, (8, 6, 7))[:6] == [(code, 312) for code in range(6)]
