@@ -3,10 +3,11 @@ BIN := .venv/bin
 READY := .venv/.ready
 STUBS := build/stubs
 OLD_CROSS := build/mpy-cross-1.20
+LOWEST := build/lowest
 PICO := build/pico/firmware.bin
-BENCHMARKS := $(filter-out __init__ targets,$(basename $(notdir $(wildcard tools/benchmarks/*.py))))
+BENCHMARKS := $(filter-out __init__ targets ghosts,$(basename $(notdir $(wildcard tools/benchmarks/*.py))))
 
-.PHONY: setup demo test test-slow test-mutants test-browser test-arm test-pico test-soapy test-install lint firmware-check bench clean
+.PHONY: setup demo test test-slow test-mutants test-browser test-arm test-pico test-soapy test-install test-lowest lint firmware-check bench clean
 
 setup: $(READY)
 
@@ -55,6 +56,13 @@ test-soapy: $(READY)
 
 test-install: $(READY)
 	$(BIN)/pytest -q -m install $(ARGS)
+
+# The quick tests again, with the oldest version of each dependency that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) tools/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[sim,report,iq,cluster,dev]"
+	$(LOWEST)/bin/pytest -q -n 3 --dist worksteal $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

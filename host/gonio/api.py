@@ -150,7 +150,8 @@ def scan(
         raise DataError("a live receiver never ends, so `scan` would never return; use the gonio command")
     with open_recording(_file_names(recording) or as_array(recording), opened.array, facts, diagnostics.say) as samples:
         require_rate(samples)
-        return Sources.of(opened.array, [row for block in scanner.blocks(samples) for row in block.rows])
+        rows = [row | {"unix_time_s": block.unix_time_s} for block in scanner.blocks(samples) for row in block.rows]
+    return Sources.of(opened.array, rows)
 
 
 def _file_names(given: Any) -> list[str]:

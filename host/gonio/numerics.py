@@ -1,5 +1,6 @@
 """Names for numpy arrays, and the angle conventions (docs/method.md)."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -50,3 +51,7 @@ def frozen(values: ArrayLike, dtype: type = float) -> NDArray[Any]:
     array: NDArray[Any] = np.array(values, dtype=dtype)
     array.flags.writeable = False
     return array
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

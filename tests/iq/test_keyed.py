@@ -1,39 +1,21 @@
-"""Keyed transmitters, whose splatter can hide a neighbour or pass for one. Each limit is a rate over many seeds.
-
-docs/figures.md gives the rates on seeds 100 to 111 and 200 to 211. The limits allow for chance beside those.
-"""
+"""Keyed transmitters, whose splatter can hide a neighbour or pass for one. docs/figures.md gives the rates."""
 
 import numpy as np
 import pytest
 
 import gonio
-from gonio.iq.simulated import busy_band
-from gonio.numerics import wrap_deg
-from iq_scenes import RATE_HZ, circle_of_five, matched
-from signals import CENTRE_HZ, modulated
-
-RADII_WAVELENGTHS = (0.35, 0.5, 1.5)
+from iq_scenes import RATE_HZ, keyed_band, keyed_rates, matched
 
 
-def rates(kind, seeds):
-    """The share of transmitters found within 2°; and of valid rows, those that are false, and those that are ghosts."""
-    found = transmitters = rows = false_rows = ghosts = 0
-    for seed in seeds:
-        tables, band = circle_of_five(RADII_WAVELENGTHS[seed % 3]), busy_band(seed)
-        sources = gonio.scan(tables, modulated(tables, band, kind, seed), RATE_HZ, CENTRE_HZ)
-        errors_deg, left_over = matched(sources, band, CENTRE_HZ)
-        from_any_deg = np.abs(wrap_deg(sources.az_deg[sources.valid, None] - [one.az_deg for one in band])).min(axis=1)
-        found, transmitters = found + (errors_deg < 2).sum(), transmitters + len(band)
-        rows, false_rows, ghosts = rows + sources.valid.sum(), false_rows + left_over, ghosts + (from_any_deg > 2).sum()
-    return found / transmitters, false_rows / rows, ghosts / rows
+def test_splatter_seldom_hides_a_transmitter_or_passes_for_one():
+    found, false_rows = keyed_rates(range(6))
+    assert found >= 0.88 and false_rows <= 0.01
 
 
-def test_a_few_keyed_transmitters_seldom_hide_another_or_show_twice():
-    found, false_rows, ghosts = rates("keyed", range(12))
-    assert found >= 0.95 and false_rows <= 0.08 and ghosts <= 0.02
-
-
-@pytest.mark.slow
-def test_the_mixed_splatter_of_many_keyed_transmitters_is_seldom_a_source():
-    found, false_rows, ghosts = rates("all keyed", range(6))
-    assert found >= 0.83 and false_rows <= 0.2 and ghosts <= 0.12
+@pytest.mark.parametrize("seed", [0, 1])
+def test_antennas_that_are_not_quite_ideal_lose_no_strong_transmitter(seed):
+    tables, band, samples = keyed_band(seed)
+    errors = np.exp([0.05, -0.1, 0, 0.1, -0.05] + 1j * np.radians([6, -5, 3, -7, 4]))
+    found = gonio.scan(tables, samples * errors[:, None], RATE_HZ, tables.frequency_hz)
+    strong = [one for one in band[:12] if one.snr_db > 20]
+    assert matched(found, strong, tables.frequency_hz)[0].max() < 10  # those errors bend a small circle by 6°

@@ -1,22 +1,28 @@
-"""`gonio scan` beside the bare FFT and pyroomacoustics' NormMUSIC, in one run and on one core; and its accuracy."""
+"""`gonio scan` beside the bare FFT and pyroomacoustics' NormMUSIC, in one run; and its accuracy."""
 
+import json
+import os
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.fft import fft
 from threadpoolctl import threadpool_limits
 
 import gonio
+from benchmarks import ghosts
 from benchmarks.targets import Targets
 from commands import measure
 from gonio.iq.simulated import busy_band, simulate
+from gonio.numerics import Complexes
 from iq_scenes import RATE_HZ, SOUND_BAND_HZ, circle_of_five, lofar_errors_deg, matched, microphones, sound_errors_deg
 from measured import ABSENT, DATA
 
-_SECONDS = 4
+_SECONDS = 8
 _FFT_SIZE = 1024
 
 
@@ -45,9 +51,35 @@ def radio(targets: Targets) -> None:
         for start in range(0, samples.shape[1] - 32 * _FFT_SIZE, 32 * _FFT_SIZE):
             fft(samples[:, start : start + 32 * _FFT_SIZE].reshape(5, -1, _FFT_SIZE) * window, overwrite_x=True)
 
-    fft_s, scan_s = best_s(bare, lambda: gonio.scan(tables, samples, RATE_HZ, tables.frequency_hz))
-    print(f"  for each second of samples: the FFT {fft_s / _SECONDS:.3f} s, the scan {scan_s / _SECONDS:.3f} s")
-    targets.at_most("the scan's time over the FFT's", scan_s / fft_s, 3)
+    with tempfile.TemporaryDirectory() as folder:
+        for path in _saved(samples, Path(folder)):
+            _race(targets, bare, partial(gonio.scan, tables, path, RATE_HZ, tables.frequency_hz), path.name)
+
+
+def _saved(samples: Complexes, folder: Path) -> list[Path]:
+    parts, paths = samples.T.copy().view(np.float32), [folder / name for name in ("a.cf32", "a.cu8", "a.sigmf-meta")]
+    parts.tofile(paths[0])
+    (parts / np.abs(parts).max() * 127 + 128).astype(np.uint8).tofile(paths[1])
+    paths[2].write_text(json.dumps({"global": {"core:datatype": "cf32_le", "core:num_channels": len(samples)}}))
+    paths[2].with_suffix(".sigmf-data").symlink_to(paths[0])
+    return paths
+
+
+def _race(targets: Targets, bare: Callable[[], None], scan: Callable[[], gonio.Sources], name: str) -> None:
+    cores, rows = sorted(os.sched_getaffinity(0)), {}
+
+    def on(count: int, method: Callable[[], Any]) -> None:
+        os.sched_setaffinity(0, cores[:count])
+        rows[count] = method()
+        os.sched_setaffinity(0, cores)
+
+    fft_s, one_s, two_s = best_s(partial(on, 1, bare), partial(on, 1, scan), partial(on, 2, scan), rounds=7)
+    print(f"  {name}, for each second of samples: the FFT {fft_s / _SECONDS:.3f} s, the scan {one_s / _SECONDS:.3f} s")
+    targets.at_most(f"{name}, the scan's time over the FFT's", one_s / fft_s, 3)
+    if len(cores) > 1:
+        targets.at_least(f"{name}, its speed on two cores over one", one_s / two_s, 1.5)
+        differing = sum(first != second for first, second in zip(rows[1].rows(), rows[2].rows(), strict=True))
+        targets.at_most(f"{name}, rows that differ", differing, 0)
 
 
 def memory(targets: Targets) -> None:
@@ -101,6 +133,9 @@ if __name__ == "__main__":
         radio(score)
         if DATA.is_dir():
             sound(score)
+            ghosts.voices_uncounted(score)
         else:
             print(ABSENT)
+        ghosts.keyed(score)
+        ghosts.talkers(score)
     score.exit()

@@ -15,7 +15,7 @@ from sample_arrays import LINE, PLANE, UNIT_M, WAVELENGTH_M, phases_of, random_c
 ROWS = 1_000_000
 POINTS_PER_UNIT = 48
 NOISE_DEG = 10
-TARGET = 30
+TARGET = 40
 ROUNDS = 3
 _COSINE_PER_RAD = WAVELENGTH_M / UNIT_M / TAU
 Method = Callable[[Floats], Floats]
@@ -66,9 +66,11 @@ def bartlett(tables: gonio.Tables) -> Method:
     return solve
 
 
-def by_gonio(tables: gonio.Tables) -> Method:
+def by_gonio(tables: gonio.Tables, reads_all: bool = False) -> Method:
     def solve(phases_rad: Floats) -> Floats:
         found = tables.solve(phases_rad)
+        if reads_all:
+            found.columns()
         return found.ux[:, None] if found.uy is None else np.stack([found.ux, found.uy]).T
 
     return solve
@@ -84,6 +86,7 @@ def race(name: str, tables: gonio.Tables, bartlett_rows: int) -> bool:
     )
     entries = (
         ("gonio solve", by_gonio(tables), ROWS, 5),
+        ("with every column", by_gonio(tables, reads_all=True), ROWS, 5),
         ("float32 scan", correlative_scan(tables), ROWS, 1),
         ("pyargus Bartlett", bartlett(tables), bartlett_rows, 1),
     )
@@ -101,8 +104,9 @@ def race(name: str, tables: gonio.Tables, bartlett_rows: int) -> bool:
         rms = np.sqrt(np.square(errors[~wrong]).sum(axis=1).mean())
         results.append((rows / seconds, rms, wrong.mean()))
         print(f"  {label:17}{rows:10,}{rows / seconds:13,.0f}{rms:12.6f}{wrong.mean():13.4%}")
-    (rate, rms, wrong_share), (scan_rate, scan_rms, scan_wrong_share), (bartlett_rate, *_) = results
+    (rate, rms, wrong_share), (whole_rate, *_), (scan_rate, scan_rms, scan_wrong_share), (bartlett_rate, *_) = results
     print(f"  solve is {rate / scan_rate:.0f} × the scan (target {TARGET}), and {rate / bartlett_rate:,.0f} × Bartlett")
+    print(f"  with every column read, it is {whole_rate / scan_rate:.0f} × the scan")
     return bool(rate >= TARGET * scan_rate and rms <= 1.001 * scan_rms and wrong_share <= 1.02 * scan_wrong_share)
 
 

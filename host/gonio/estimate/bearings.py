@@ -1,7 +1,7 @@
 """Bearings as columns."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -87,6 +87,26 @@ class Bearings:
     def directions(self) -> Floats:
         """Unit vectors, (rows, 3). A line's are those in front, in the horizontal plane."""
         return unit_vectors(self.az_deg, 0.0 if self.el_deg is None else self.el_deg)
+
+
+class LazyBearings(Bearings):
+    """A line's, of which only `ux` is made before it is asked for."""
+
+    @classmethod
+    def of(cls, ux: Floats, noise_deg: float, finish: Callable[[], Bearings]) -> Self:
+        made = cls.__new__(cls)
+        vars(made).update(ux=ux, noise_deg=np.broadcast_to(noise_deg, len(ux)), _finish=finish)
+        return made
+
+    def __getattr__(self, name: str) -> Any:
+        """Python calls this only for a column that is not there yet."""
+        if name in _FIRST_COLUMNS and (finish := vars(self).get("_finish")):
+            self.__dict__ = finish().columns() | vars(self)
+            vars(self).pop("_finish", None)
+        return object.__getattribute__(self, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Bearings, tuple(getattr(self, column.name) for column in fields(self))
 
 
 def allow_for_averaging(

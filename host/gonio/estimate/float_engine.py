@@ -1,12 +1,13 @@
 """The batch solver. A quick pass settles the clear rows, and the rest get a search of every wrap."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from gonio.estimate.angles import fill_angles
-from gonio.estimate.bearings import Bearings
+from gonio.estimate.bearings import Bearings, LazyBearings
 from gonio.estimate.grid_pass import GridPass, unrivalled_chi_squared
 from gonio.estimate.step_pass import StepPass
 from gonio.lattice.closest import MAX_COMPLETE_RANK
@@ -17,6 +18,7 @@ from gonio.tables.wraps import LEAST_CONFIDENCE
 
 _SEARCHED_VALUES = 4_000_000  # the most that a block's branches may hold
 _MOST_STEPPED_RANK = 9
+_LEAST_LAZY_ROWS = 50_000  # fewer take about a millisecond, with every column
 
 
 class QuickPass(Protocol):
@@ -45,6 +47,39 @@ class FloatEngine:
 
         Each is one number, or one per row.
         """
+        is_plain = not isinstance(detuning, np.ndarray) and not isinstance(scale, np.ndarray) and scale == 1
+        is_long_line = self._model.array.axes == 1 and len(phases_rad) >= _LEAST_LAZY_ROWS
+        if is_plain and is_long_line and isinstance(self._quick, GridPass):
+            return self._solve_lazily(self._quick, phases_rad, detuning)
+        return self._solve_whole(phases_rad, detuning, scale)
+
+    def _solve_lazily(self, quick: GridPass, phases_rad: Floats, detuning: Floats | float) -> Bearings:
+        """Finds the cosines, and keeps its own copy of what the other columns will need."""
+        array, rows, stretch = self._model.array, len(phases_rad), self._model.array.stretch(detuning)
+        ux, residuals = np.empty(rows), np.empty((len(quick.combinations) - 1, rows), np.float32)
+        blocks, doubts = [slice(at, at + quick.block_rows) for at in range(0, rows, quick.block_rows)], []
+        with np.errstate(invalid="ignore", over="ignore"):
+            for block in blocks:
+                turns = self._combine(quick.combinations, phases_rad[block], detuning)
+                doubtful, may_move = quick.begin(turns, stretch, ux[block], residuals[:, block])
+                doubts.append((block.start + doubtful, may_move))
+        doubtful, may_move = (np.concatenate(part) for part in zip(*doubts, strict=True))
+        moved, waiting = doubtful[may_move], doubtful[~may_move]
+        searched, waiting_rad = self._solve_whole(phases_rad[moved], detuning), phases_rad[waiting]
+        ux[moved] = searched.ux
+
+        def finish() -> Bearings:
+            out = replace(Bearings.empty(array, rows), ux=ux)
+            with np.errstate(invalid="ignore", over="ignore"):
+                for block in blocks:
+                    quick.finish(residuals[:, block], stretch, out[block])
+            out.put(moved, searched)
+            out.put(waiting, replace(self._solve_whole(waiting_rad, detuning), ux=ux[waiting]))
+            return out
+
+        return LazyBearings.of(ux, array.receiver.phase_noise_deg, finish)
+
+    def _solve_whole(self, phases_rad: Floats, detuning: Floats | float, scale: Floats | float = 1.0) -> Bearings:
         out = Bearings.empty(self._model.array, len(phases_rad))
         doubtful = np.ones(len(phases_rad), bool)
         with np.errstate(invalid="ignore", over="ignore"):

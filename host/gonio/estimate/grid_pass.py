@@ -8,13 +8,14 @@ import numpy as np
 from gonio.estimate.angles import fill_angles
 from gonio.estimate.bearings import Bearings
 from gonio.lattice.closest import MAX_COMPLETE_RANK
-from gonio.numerics import Bools, Floats
+from gonio.numerics import Bools, Floats, Ints
 from gonio.tables.field import Cone
 from gonio.tables.grid_wraps import CLEAR_ODDS, GridWraps
 from gonio.tables.model import Model
 
 _BLOCK_VALUES = 200_000  # a block stays in a megabyte or two of cache
 _NEGLIGIBLE = 12  # a rival this many nepers down changes no confidence
+_ROUNDING_NEPERS = 0.01  # far more than float32 can be wrong by
 _USUAL_CHI_SQUARED = 22.0  # low enough that no exponential overflows
 
 
@@ -42,32 +43,65 @@ class GridPass:
         self._widest = 1 + Cone(model.bound, grid.cell.edge_cosines).margin
         self._far_side_matters = bool((halves < _NEGLIGIBLE / 2).any())
         self.block_rows = max(_BLOCK_VALUES // (len(self.combinations) + len(grid.steps)), 64)
+        self._is_oblique = grid.cell.oblique
+        self._largest_pulls = halves[near].astype(np.float32)[:, None]
+        # Further than this below its half energy, no step's rivals can add up to CLEAR_ODDS.
+        self._clear_margin = float(np.log(2 * max(near.sum(), 1) / CLEAR_ODDS))
 
     def solve(self, turns: Floats, stretch: Floats | float, out: Bearings) -> Bools:
+        residuals = np.empty((len(turns) - self._axes, turns.shape[1]), np.float32)
+        cosines, products = self._round(turns, stretch, residuals)
+        is_clear = self._judge(products, out) & self._is_well_inside(cosines, stretch)
+        fill_angles(self._model, cosines, stretch, 1.0, out)
+        return np.logical_not(is_clear, out=is_clear)
+
+    def begin(self, turns: Floats, stretch: Floats | float, ux: Floats, residuals: Floats) -> tuple[Ints, Bools]:
+        """Writes a line's cosines, and the residuals that `finish` needs.
+
+        Returns the rows that `solve` might leave in doubt, and for each whether another wrap might even win.
+        """
+        cosines, products = self._round(turns, stretch, residuals)
+        ux[:] = cosines[0]
+        whitened, pulls = products[1 : len(turns)], products[len(turns) :]
+        is_plain = np.einsum("vr,vr->r", whitened, whitened) <= self._most_chi_squared
+        is_plain &= self._is_well_inside(cosines, stretch)
+        np.abs(pulls, out=pulls)
+        pulls -= self._largest_pulls
+        best_rivals = pulls.max(axis=0, initial=-np.inf)
+        rows = np.flatnonzero(~is_plain | (best_rivals > -self._clear_margin))
+        return rows, ~is_plain[rows] | (best_rivals[rows] > -_ROUNDING_NEPERS)
+
+    def finish(self, residuals: Floats, stretch: Floats | float, out: Bearings) -> None:
+        """Writes the other columns, beside `out.ux`."""
+        self._judge(self._products @ residuals, out)
+        fill_angles(self._model, out.ux[None], stretch, 1.0, out)
+
+    def _round(self, turns: Floats, stretch: Floats | float, residuals: Floats) -> tuple[Floats, Floats]:
+        """Returns the cosines that plain rounding gives, and the residuals' products."""
         grid, axes = self._grid, self._axes
-        estimates, residuals = turns[:axes], turns[axes:]
-        residuals -= np.rint(residuals)
-        products = self._products @ residuals.astype(np.float32)
-        whitened, likelihoods = products[axes : len(turns)], products[len(turns) :]
-        chi_squared = np.einsum("vr,vr->r", whitened, whitened)
-        np.exp(np.abs(likelihoods, out=likelihoods), out=likelihoods)
-        if self._far_side_matters:
-            likelihoods += 1 / likelihoods
-        odds, most_odds = self._priors @ likelihoods
-        is_clear = (most_odds < CLEAR_ODDS) & (chi_squared <= self._most_chi_squared)
-        out.confidence[:] = np.reciprocal(np.add(odds, 1, out=odds), out=odds)
-        np.less_equal(chi_squared, grid.gate, out=out.valid)
+        np.subtract(turns[axes:], np.rint(turns[axes:]), out=residuals)
+        estimates, products = turns[:axes], self._products @ residuals
         estimates += products[:axes]
         estimates -= np.rint(estimates)
-        if grid.cell.oblique:
+        if self._is_oblique:
             outside = np.flatnonzero(np.abs(grid.cell.alias_normals @ estimates).max(axis=0) > 0.5)
             estimates[:, outside] = grid.cell.central(estimates[:, outside].T).T
         cosines = np.multiply(estimates, grid.scale, out=estimates) if axes == 1 else grid.scale @ estimates
         if isinstance(stretch, np.ndarray) or stretch != 1:
             cosines *= stretch
-        is_clear &= self._is_well_inside(cosines, stretch)
-        fill_angles(self._model, cosines, stretch, 1.0, out)
-        return np.logical_not(is_clear, out=is_clear)
+        return cosines, products
+
+    def _judge(self, products: Floats, out: Bearings) -> Bools:
+        """Writes confidence and validity, and returns the rows that no rival comes near."""
+        whitened, likelihoods = np.split(products[self._axes :], [len(self.combinations) - self._axes])
+        chi_squared = np.einsum("vr,vr->r", whitened, whitened)
+        np.exp(np.abs(likelihoods, out=likelihoods), out=likelihoods)
+        if self._far_side_matters:
+            likelihoods += 1 / likelihoods
+        odds, most_odds = self._priors @ likelihoods
+        out.confidence[:] = np.reciprocal(np.add(odds, 1, out=odds), out=odds)
+        np.less_equal(chi_squared, self._grid.gate, out=out.valid)
+        return (most_odds < CLEAR_ODDS) & (chi_squared <= self._most_chi_squared)
 
     def _is_well_inside(self, cosines: Floats, stretch: Floats | float) -> Bools:
         grid = self._grid

@@ -49,8 +49,9 @@ class Solver:
         is_one = len(detuning) > 0 and (detuning == detuning[0]).all()
         bearings = self._with_drift(phases_rad, float(detuning[0]) if is_one else detuning, noise_deg)
         aliased = usable & (hertz > self.highest_hz)
-        bearings.valid[aliased] = False
-        bearings.confidence[aliased] *= 0
+        if aliased.any():
+            bearings.valid[aliased] = False
+            bearings.confidence[aliased] *= 0
         return bearings
 
     def _with_drift(self, phases_rad: Floats, detuning: Floats | float, noise_deg: Floats | float | None) -> Bearings:

@@ -16,8 +16,8 @@ NPY_MAGIC = b"\x93NUMPY"
 def map_npy(path: Path) -> NDArray[Any]:
     try:
         return np.load(path, mmap_mode="r", allow_pickle=False)
-    except (OSError, ValueError, EOFError, SyntaxError, TokenError) as error:
-        raise DataError(f"{path} is not a whole .npy file of numbers, and may be cut off: {error}") from None
+    except (OSError, ValueError, EOFError, SyntaxError, TokenError):
+        raise DataError(f"{path} is not a whole .npy file of numbers, and may be cut off") from None
 
 
 def is_npy(path: Path) -> bool:

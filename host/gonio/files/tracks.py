@@ -2,6 +2,7 @@
 
 import codecs
 import datetime as dt
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -42,7 +43,13 @@ def _from_gpx(path: Path) -> list[Report]:
     try:
         tracks = gpxpy.parse(text[text.index("<gpx") :] if "<gpx" in text else text).tracks
     except (gpxpy.gpx.GPXException, ValueError) as error:
-        raise DataError(f"{path} is not a whole GPX file: {str(error)[:200]}") from None
+        where = re.search(r"line \d+", str(error))
+        cause = (
+            f"its XML breaks off or is damaged at {where[0]}"
+            if where
+            else "a point lacks its place, or has a bad value"
+        )
+        raise DataError(f"{path} is not a whole GPX file: {cause}") from None
     reports = []
     for segment in (segment for track in tracks for segment in track.segments):
         for point in segment.points:

@@ -8,14 +8,13 @@ import numpy as np
 from gonio.iq.eigen import FAINTEST, count_sources, noise_ceiling
 from gonio.iq.estimator import Covariances
 from gonio.iq.spectrum import BINS_PER_SAMPLE, Spectrum
-from gonio.numerics import Bools, Complexes, Floats, Ints
+from gonio.numerics import Bools, Complexes, Floats
 
 _FALSE_BINS = 0.003  # in each block
 _DYNAMIC_RANGE = 1e-8
 _MOST_CELLS = 256
 _MARGIN = 1.3
 _CORE = 0.1
-_LOADING = 1e-3  # keeps a covariance with a silent channel invertible
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +55,10 @@ class Occupancy:
     def whitened(self) -> Complexes:
         return np.asarray(self.spectrum.covariances / np.sqrt(np.outer(self.noise, self.noise)))
 
-    def power_towards(self, steering: Complexes, bins: Ints) -> Floats:
-        """Over the noise, with other directions nulled: 1/(aᴴR⁻¹a) - 1 for a unit a, as in Capon's beam."""
-        matrices = self.whitened.take(bins, axis=0, mode="wrap") + _LOADING * np.eye(len(steering))
-        weights = np.linalg.solve(matrices, steering)
-        return np.asarray(1 / (weights @ steering.conj()).real - 1)
+    @cached_property
+    def excess(self) -> Floats:
+        """Each bin's power over the noise, less the noise."""
+        return (self.powers / self.noise).mean(axis=1) - 1
 
     def cells(self) -> list[slice]:
         """From the strongest free bin outwards, for as long as its sources explain the neighbours."""

@@ -18,6 +18,7 @@ from gonio.numerics import TAU, Bools, Complexes, Floats, Ints, wrap_turns
 from gonio_core.drift import MOST_DRIFT_DEG
 
 _NEGLIGIBLE = 0.05  # an eigenvalue this far under the one before hardly bends the stronger sources
+_LEAST_DEAD_SHARE = 0.05  # of the cells; in fewer, two signals may only have cancelled at that antenna
 _DEEPEST_PARTED_DEG = 30  # past it, simulated cars gave valid sources 15° off, for want of the amplitudes
 
 
@@ -89,7 +90,8 @@ class Estimator:
         parts = []
         for group, pattern in enumerate(patterns):
             members = np.flatnonzero(groups.ravel() == group)
-            self.dead.update(np.flatnonzero(pattern).tolist())
+            if len(members) >= _LEAST_DEAD_SHARE * len(groups):
+                self.dead.update(np.flatnonzero(pattern).tolist())
             manifold = self.manifold_of_live_antennas(pattern, sources or 1)
             live = (manifold or self.manifold).antennas
             chosen = replace(cells[members], matrices=calibrated[members][:, live][:, :, live])

@@ -75,9 +75,7 @@ class BlockSamples:
 
     @property
     def spectrum(self) -> Spectrum | None:
-        if not self.spectra or self.spectra.frames < 3:
-            return None
-        return self.spectra.spectrum(self.first.centre_hz, self.first.rate_hz)
+        return self.spectra.spectrum(self.first.centre_hz, self.first.rate_hz) if self.spectra else None
 
 
 class Scanner:

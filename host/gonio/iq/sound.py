@@ -1,74 +1,101 @@
 """The sources in sound. Each loud cell of time and frequency votes for a direction, and a source is where they agree.
 
-Voices and other sounds seldom share a cell (Yılmaz and Rickard, IEEE Trans. Signal Process. 52, 2004). A limit with no
-derivation is empirical, and tests/iq/test_scan.py guards it.
+Voices and other sounds seldom share a cell (Yılmaz and Rickard, IEEE Trans. Signal Process. 52, 2004).
 """
-
-from itertools import combinations
 
 import numpy as np
 
+from gonio.estimate.bearings import Bearings
 from gonio.iq.eigen import NOISE_LIMITS_DEG
 from gonio.iq.estimator import Estimator
 from gonio.iq.manifold import Manifold
 from gonio.iq.sound_cells import LoudCells
+from gonio.iq.sound_peaks import CELLS_PER_SAMPLE, Ballot, Evidence, Peak
 from gonio.iq.sources import Picture, SourceRow
-from gonio.iq.votes import cast_votes, chance_share, climb, densest, evenness, to_votes
-from gonio.numerics import Floats
 
-_HEAVIEST_QUANTILE = 0.9  # no cell weighs more than this one, so that a few loud ones do not decide
-_CELLS_PER_SAMPLE = 2.0  # frames overlap by half
-_CLEAR_SIGMAS = 5.0
-_GHOST_SHARE = 0.2  # of the strongest source's votes: a weaker peak midway between two others is their mixture
-_LEAST_SHARE = 0.05  # of the strongest source's votes
-_MEMBER_REACHES = 2.5  # a vote this near a peak is spent on it
-_MOST_SOURCES = 8
+LEAST_SOUND_CONFIDENCE = 0.6  # it leaves about 3% of valid rows as ghosts, in the rooms that the weights came from
+_LEAST_SHOWN_CONFIDENCE = 0.2  # a block with no valid row shows its strongest peak, if that is this likely
+_MIXTURE_WEAKNESS = np.log(5)  # a peak this much weaker, midway between two others, is their mixture; empirical
+
+# A logistic regression on simulated rooms, which `python -m sound_weights` in tools/ repeats.
+_BIAS = 0.43
+_WEIGHTS = Evidence(
+    clearance=1.69,
+    share=0.91,
+    sharpness=0.26,
+    tightness=-0.3,
+    lopsidedness=1.91,
+    is_later=-2.1,
+    weakness=0.74,
+    lead=2.83,
+    later_tightness=-0.77,
+    freshness=1.75,
+    steepness=0.16,
+    nearness=-5.23,
+    is_midway=-1.62,
+)
+
 _BANDWIDTH_QUANTILES = (0.02, 0.98)
 _LEAST_CURVATURE = 0.15  # keeps a flat peak's error finite
+_ROOM_SHARE = 0.8  # of the votes' own variance does not average away, since a room's echoes stand still; empirical
+_SHRINKAGE_PER_SCATTER, _DRY_SCATTER = 4.2, 0.022  # a straight line through simulated rooms
+# The one measured room shrinks them a quarter as much. That much is restored, and the sigma allows for more.
+_RESTORED_SHARE, _DOUBTED_SHARE = 0.25, 0.6
 
 
 def find_sounds(estimator: Estimator, cells: LoudCells, sources: int | None) -> tuple[list[SourceRow], Picture]:
-    """Returns rows from the strongest. With `sources`, the best that many, whether or not they stand out."""
+    """Returns rows from the strongest. With `sources`, the likeliest that many, whether or not they are valid."""
     is_dead = cells.dead_microphones()
     estimator.dead.update(np.flatnonzero(is_dead).tolist())
     live = estimator.manifold_of_live_antennas(is_dead, 1)
     manifold = live or estimator.manifold
     values = (cells.values * estimator.tables.response.channel_phasors(cells.frequency_hz).conj())[:, manifold.antennas]
-    votes, fit = cast_votes(manifold, values, cells.frequency_hz)
-    loudness = np.sqrt(cells.powers) * cells.frequency_hz
-    weights = np.minimum(loudness, np.quantile(loudness, _HEAVIEST_QUANTILE))
-    trusted = left = weights * fit * evenness(values)
-    chance = chance_share(manifold, float(f"{np.median(cells.frequency_hz):.1g}"))
-    by_chance = chance * weights.sum() + _CLEAR_SIGMAS * np.sqrt(_CELLS_PER_SAMPLE * chance * np.square(weights).sum())
+    ballot = Ballot(manifold, cells, values)
+    peaks = ballot.peaks(sources or 0)
+    confidences = np.array([0.0 if peak.is_shoulder else _confidence(evidence) for peak, evidence in peaks])
+    are_valid = (confidences >= LEAST_SOUND_CONFIDENCE) & (live is not None)
+    chosen = np.flatnonzero(are_valid if are_valid.any() else confidences[:1] >= _LEAST_SHOWN_CONFIDENCE)
+    if sources:
+        chosen = np.sort(np.argsort(-confidences, kind="stable")[:sources])
 
     rows: list[SourceRow] = []
-    peaks: list[Floats] = []
-    owners, strongest = np.full(len(votes), -1), 0.0
-    while len(rows) < (sources or _MOST_SOURCES) and left.any():
-        peak, pulls = densest(votes, left)
-        strongest = max(strongest, pulls.sum())
-        # With the stronger sources' votes put back, a mere shoulder of theirs is no peak.
-        is_shoulder = bool(rows) and np.linalg.norm(climb(votes, trusted, peak)[0] - peak) >= 1
-        is_mixture = pulls.sum() < _GHOST_SHARE * strongest and _is_midway(manifold, peaks, peak)
-        is_valid = bool(live is not None and pulls.sum() > by_chance and not is_shoulder and not is_mixture)
-        if not sources and not (is_valid and pulls.sum() >= _LEAST_SHARE * strongest):
-            break
-        is_member = (np.square(votes - peak).sum(axis=1) < _MEMBER_REACHES**2) & (owners < 0)
-        owners[is_member], left = len(rows) if is_valid else -1, left * ~is_member
-        peaks.append(peak)
-        rows.append(_row(manifold, cells, votes, pulls, peak) | {"valid": is_valid, "confidence": float(is_valid)})
+    owners = np.full(len(values), -1)
+    for at in chosen:
+        peak = peaks[at][0]
+        if are_valid[at]:
+            owners[peak.members & (owners < 0)] = len(rows)
+        verdict = {"valid": bool(are_valid[at]), "confidence": float(confidences[at])}
+        rows.append(_row(manifold, cells, ballot, peak) | verdict)
     return rows, cells.picture(owners)
 
 
-def _is_midway(manifold: Manifold, peaks: list[Floats], peak: Floats) -> bool:
-    """Cells that hold two sources in equal parts point there."""
-    scale = to_votes(manifold)
-    middles = [(first + second) / 2 @ np.linalg.inv(scale) for first, second in combinations(peaks, 2)]
-    return any(np.linalg.norm(manifold.project(middle) @ scale - peak) < 1 for middle in middles)
+def _confidence(evidence: Evidence) -> float:
+    """Returns the probability that a source of its own stands within 15° of the peak's azimuth."""
+    if evidence.is_midway and evidence.weakness > _MIXTURE_WEAKNESS:
+        return 0.0
+    return float(1 / (1 + np.exp(-_BIAS - np.dot(_WEIGHTS, evidence))))
 
 
-def _row(manifold: Manifold, cells: LoudCells, votes: Floats, pulls: Floats, peak: Floats) -> SourceRow:
-    to_cosines, shares = np.linalg.inv(to_votes(manifold)), pulls / pulls.sum()
+def _shrinkage(manifold: Manifold, scatter: float) -> float:
+    """Returns the share by which echoes off the floor and the ceiling have shortened a flat array's cosines.
+
+    They come from the talker's azimuth, but steeply, and scatter the votes as they draw them in.
+    """
+    if manifold.array.axes != 2 or manifold.array.has_one_elevation:
+        return 0.0
+    return _SHRINKAGE_PER_SCATTER * max(scatter - _DRY_SCATTER, 0)
+
+
+def _allow_for_shrinkage(bearings: Bearings, doubt: float) -> None:
+    """Widens the elevation's sigma by that much in its cosine."""
+    assert bearings.el_sigma_deg is not None and bearings.uz is not None
+    added_deg = np.degrees(doubt / np.maximum(bearings.uz, np.sqrt(doubt / 2)))
+    bearings.el_sigma_deg[:] = np.hypot(bearings.el_sigma_deg, added_deg)
+    bearings.sigma_deg[:] = np.hypot(bearings.sigma_deg, added_deg)
+
+
+def _row(manifold: Manifold, cells: LoudCells, ballot: Ballot, peak: Peak) -> SourceRow:
+    shares = peak.pulls / peak.pulls.sum()
     powers, order = shares * cells.powers + 1e-300, np.argsort(cells.frequency_hz)
     hertz = float(powers @ cells.frequency_hz / powers.sum())
     low_hz, high_hz = np.interp(
@@ -76,13 +103,18 @@ def _row(manifold: Manifold, cells: LoudCells, votes: Floats, pulls: Floats, pea
     )
 
     # The peak's error is the pulls' scatter over the density's curvature: the sandwich formula of an M-estimate.
-    away = votes - peak
+    away = ballot.votes - peak.vote
     curvature = max(1 - float(shares @ np.square(away).mean(axis=1)), _LEAST_CURVATURE)
-    variance = _CELLS_PER_SAMPLE * np.square(shares[:, None] * away @ to_cosines).sum() / curvature**2
+    squares = np.square(away @ ballot.to_cosines).sum(axis=1)
+    variance = (CELLS_PER_SAMPLE * np.square(shares) / curvature**2 + _ROOM_SHARE * shares) @ squares
     bound = np.trace(manifold.model.cosine_covariance) * (manifold.array.signal.frequency_hz / hertz) ** 2
     noise_deg = np.clip(manifold.array.receiver.error_deg * np.sqrt(variance / bound), *NOISE_LIMITS_DEG)
 
-    bearings = manifold.bearings(manifold.project(peak @ to_cosines)[None], np.array([hertz]), np.array([noise_deg]))
+    shrinkage = _shrinkage(manifold, float(np.sqrt(shares @ squares / 2)))
+    cosines = manifold.project(peak.cosines * (1 + _RESTORED_SHARE * shrinkage))
+    bearings = manifold.bearings(cosines[None], np.array([hertz]), np.array([noise_deg]))
+    if shrinkage:
+        _allow_for_shrinkage(bearings, float(np.linalg.norm(peak.cosines)) * _DOUBTED_SHARE * shrinkage)
     bin_hz = float(np.abs(np.diff(cells.all_hz)).min(initial=hertz))
     return next(bearings.rows()) | {
         "frequency_hz": hertz,

@@ -20,6 +20,8 @@ _OFFSET_BINS = 1.5  # under a Hann window, an offset reaches one bin on each sid
 _MOST_VALUES = 12_000  # cells times microphones; it bounds a block's time
 _LOUD_SHARE = 0.25  # of all cells
 _SKIRT = 2.5  # a neighbour this much stronger means that a cell's sound is too far off its bin
+_RING = 0.75  # of a power, what is left 16 ms later in a room with 0.8 s of reverberation
+_RING_WEIGHT = 2.0  # so a steady sound counts for a third of a sudden one; empirical
 _FLOOR_FRAMES = 40
 _FLOOR_QUANTILE = 0.3  # a guess at the share of cells that hold only noise
 _DYNAMIC_RANGE = 1e-9
@@ -35,6 +37,8 @@ class LoudCells:
     """(cells, channels)"""
     frequency_hz: Floats
     powers: Floats
+    onsets: Floats
+    """From 0 in a sound's decay to 1 where it starts, and the room has not yet answered."""
     places: tuple[Ints, Ints]
     """Their frames and bins."""
     all_powers: Floats
@@ -87,7 +91,8 @@ def loud_cells(
 
     # What a cell says of a direction grows with its power, and with the square of its frequency.
     beside = np.maximum(np.roll(powers, 1, axis=1), np.roll(powers, -1, axis=1))[:-1, bins]
-    worth = powers[:-1, bins] * (powers[:-1, bins] * _SKIRT > beside) * np.square(centre_hz + hertz[bins])
+    onsets = _onsets(powers[:-1, bins], np.maximum(powers[:-1, bins], beside))
+    worth = powers[:-1, bins] * (powers[:-1, bins] * _SKIRT > beside) * np.square(onsets * (centre_hz + hertz[bins]))
     wanted = min(_MOST_VALUES // channels, max(int(_LOUD_SHARE * worth.size), _LEAST_FRAMES), np.count_nonzero(worth))
     if not wanted:
         return None
@@ -98,4 +103,21 @@ def loud_cells(
     # From one frame to the next, half a frame later, a tone turns by π for each bin of its frequency.
     turns = (spectra[:, times + 1, chosen].T * values.conj()).sum(axis=1) * (1 - 2 * (chosen % 2))
     exact_hz = np.maximum(centre_hz + hertz[chosen] + np.nan_to_num(np.angle(turns)) / np.pi * bin_hz, bin_hz / 2)
-    return LoudCells(values, exact_hz, powers[times, chosen], (times, places), powers[:, bins], centre_hz + hertz[bins])
+    return LoudCells(
+        values,
+        exact_hz,
+        powers[times, chosen],
+        onsets[times, places],
+        (times, places),
+        powers[:, bins],
+        centre_hz + hertz[bins],
+    )
+
+
+def _onsets(powers: Floats, nearby: Floats) -> Floats:
+    """Returns each of (frames, bins) over its sum with what may still ring from the sounds before it."""
+    ringing = np.empty_like(powers)
+    ringing[0] = np.maximum(nearby[0], nearby.mean(axis=0))  # what came before the block is unknown
+    for frame in range(1, len(powers)):
+        np.maximum(_RING * ringing[frame - 1], nearby[frame - 1], out=ringing[frame])
+    return powers / (powers + _RING_WEIGHT * ringing + 1e-30)

@@ -33,17 +33,20 @@ class Sources(Bearings):
     bandwidth_hz: Floats | None = None
     snr_db: Floats | None = None
     """In one channel, within that bandwidth."""
+    unix_time_s: Floats | None = None
+    """Of the block's start, where the recording has a clock time."""
 
     @classmethod
     def of(cls, array: Array, rows: list[SourceRow]) -> "Sources":
-        names = source_columns(array)
+        names = source_columns(array) + ("unix_time_s",) * any(row.get("unix_time_s") is not None for row in rows)
         columns: dict[str, Any] = {
             name: np.array([row[name] for row in rows], bool if name == "valid" else float) for name in names
         }
         return cls(**columns)
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        return {name: getattr(self, name) for name in _OWN_COLUMNS} | super().columns()
+        dated = {} if self.unix_time_s is None else {"unix_time_s": self.unix_time_s}
+        return {name: getattr(self, name) for name in _OWN_COLUMNS} | super().columns() | dated
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,12 @@ import numpy as np
 
 from gonio.iq import splatter
 from gonio.iq.cells import Occupancy
+from gonio.iq.contrast import Contrast
 from gonio.iq.emission import GAP_BINS, NEAR_DEG, Emission
-from gonio.iq.estimator import Estimates, Estimator
+from gonio.iq.estimator import Covariances, Estimates, Estimator
 from gonio.iq.sources import LEAST_SHOWN_POWER, Picture, SourceRow
 from gonio.iq.spectrum import NOISE_BINS, Spectrum
-from gonio.numerics import Floats
+from gonio.numerics import Complexes, Floats
 
 _FEW_CELLS = 4  # fewer are taken together, when they hold too few sources
 _LEAST_VOID_SNR = 2.0
@@ -25,6 +26,7 @@ _VOID_SKIRT = 0.1  # a piece with no direction that is 10 dB down is its neighbo
 _SKIRT = 0.01  # and any piece 20 dB down, if it points the same way
 _SKIRT_WIDTHS = 3  # how far a skirt reaches
 _DIP = 0.1  # between two transmitters in one direction, against the weaker
+_LEAST_WIDE_LEVEL = 3.0  # among splatter, what is too wide to test must be this strong
 _PEDESTAL = 0.02  # of the peak; what is weaker adds nothing to the bandwidth
 _OUTSIDE_BANDWIDTH = 0.02  # of the power
 _LEAST_COLOURED = 0.05  # in the picture, a bin with less belongs to no source
@@ -37,8 +39,8 @@ def find_transmitters(
     occupancy = Occupancy(spectrum, (spectrum.frequency_hz >= band_hz[0]) & (spectrum.frequency_hz <= band_hz[1]))
     cells, beam_deg = occupancy.cells(), float(np.degrees(estimator.manifold.beam))
     found = _join(_detect(estimator, occupancy, cells, None), occupancy, beam_deg) if cells else []
-    strongest, response = max((one.level for one in found), default=0.0), estimator.tables.response
-    found = [one for one in found if not splatter.is_mixed_splatter(one, strongest, response, occupancy)]
+    if any(splatter.envelope(one, occupancy.excess).any() for one in found):
+        found = _among_splatter(estimator, occupancy, found)
     is_short = sum(one.row["valid"] for one in found) < (sources or 0) < estimator.tables.array.antennas
     if not found or is_short:
         # A source too weak for any one bin may still show in the whole band.
@@ -58,10 +60,8 @@ def _detect(estimator: Estimator, occupancy: Occupancy, cells: list[slice], sour
     for number in np.unique(estimates.cells).tolist():
         own, cell = estimates[estimates.cells == number], cells[number]
         powers = _unmixed_powers(estimator, occupancy, cell, own, summed.frequency_hz[number])
-        for at, (row, direction, values) in enumerate(
-            zip(own.bearings.rows(), own.bearings.directions, powers, strict=True)
-        ):
-            row |= {"phases_rad": own.phases_rad[at], "data_noise_deg": float(own.data_noise_deg[at])}
+        for at, (direction, values) in enumerate(zip(own.bearings.directions, powers, strict=True)):
+            row = _row(own, at)
             # What fits no direction is shown only if it is strong, and its cell has nothing better.
             is_best = not own.bearings.valid.any() and values.sum() >= powers.sum(axis=1).max()
             if row["valid"] or (is_best and values.max() > _LEAST_VOID_SNR) or sources:
@@ -84,7 +84,7 @@ def _unmixed_powers(estimator: Estimator, occupancy: Occupancy, cell: slice, own
 
 def _join(pieces: list[Emission], occupancy: Occupancy, beam_deg: float) -> list[Emission]:
     """A transmitter's pieces from several cells are joined, and its splatter is no other transmitter."""
-    excess = (occupancy.powers / occupancy.noise).mean(axis=1) - 1
+    excess = occupancy.excess
     kept: list[Emission] = []
     envelopes: list[tuple[Emission, Floats]] = []
     for piece in sorted(pieces, key=lambda one: (not one.row["valid"], -one.level)):
@@ -130,6 +130,41 @@ def _split(whole: Emission, envelope: Floats) -> list[Emission]:
             halves = [Emission(whole.row, whole.direction, powers * half) for half in (is_beyond, ~is_beyond)]
             return [part for half in halves for part in _split(half, envelope)]
     return [whole]
+
+
+def _among_splatter(estimator: Estimator, occupancy: Occupancy, found: list[Emission]) -> list[Emission]:
+    """Keeps the emissions that stand out from the splatter, cut to their channels, and adds those that it hid."""
+    contrast, hertz = Contrast(occupancy), occupancy.spectrum.frequency_hz
+    kept, is_free = [], occupancy.in_band.copy()
+    for one in sorted(found, key=lambda one: -one.level):
+        one = one.between(~is_free)
+        core = one.core
+        width = core.stop - core.start
+        if width > contrast.widest_bins:
+            if one.level > _LEAST_WIDE_LEVEL:
+                kept.append(one)
+        elif contrast.stands_out(core, _arrival(estimator, occupancy, one)) or not one.row["valid"]:
+            is_own = np.abs(np.arange(len(hertz)) - (core.start + core.stop - 1) / 2) <= width
+            kept.append(replace(one, powers=one.powers * is_own))
+            if one.row["valid"]:
+                is_free &= ~is_own
+    for channel in contrast.channels(is_free, [_arrival(estimator, occupancy, one) for one in kept]):
+        cell = Covariances(channel.covariance[None], np.array([channel.samples]), hertz[channel.bins].mean()[None])
+        own = estimator.estimate(cell, 1)
+        powers = np.zeros(len(hertz))
+        powers[channel.bins] = own.shares[0] * np.diag(channel.covariance).real.mean()
+        if own.bearings.valid[0]:
+            kept.append(Emission(_row(own, 0), own.bearings.directions[0], powers))
+    return kept
+
+
+def _arrival(estimator: Estimator, occupancy: Occupancy, one: Emission) -> Complexes:
+    return estimator.tables.response.steering(one.direction, occupancy.spectrum.frequency_hz[one.peak])
+
+
+def _row(estimates: Estimates, at: int) -> SourceRow:
+    measured = {"phases_rad": estimates.phases_rad[at], "data_noise_deg": float(estimates.data_noise_deg[at])}
+    return next(estimates.bearings[at : at + 1].rows()) | measured
 
 
 def _measure(found: Emission, spectrum: Spectrum) -> dict[str, float]:

@@ -11,8 +11,8 @@ import numpy as np
 from gonio.iq.manifold import Manifold
 from gonio.numerics import TAU, Complexes, Floats
 
-_REACH_DEG = 30.0  # cells agree within the error that this much phase noise gives,
-_REACH_COSINES = (0.03, 0.15)  # but within 2° at least and 9° at most
+_REACH_DEG = 40.0  # cells agree within the error that this much phase noise gives,
+_REACH_COSINES = (0.03, 0.2)  # but within 2° at least and 12° at most
 _EVEN_NEPERS = 0.05  # microphones that differ by less are equally loud
 _EVEN_QUANTILE = 0.25  # at least this share of the cells is taken to hold one source
 _GAIN_STRIDE = 8  # the microphones' own gains come from one cell in so many

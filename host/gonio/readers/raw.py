@@ -56,6 +56,7 @@ def decoded(data: bytes, form: str) -> NDArray[Any]:
     parts = np.frombuffer(data, kind, (len(data) - len(data) % _sample_bytes(form)) // np.dtype(kind).itemsize)
     if not form.endswith("f32"):
         parts = parts.astype(np.float32)
-        parts -= zero
-        parts /= full
+        if zero:
+            parts -= zero
+        parts *= 1 / full
     return parts.view(np.complex64) if form.startswith("c") else parts

@@ -24,8 +24,8 @@ def read_sound_file(path: Path) -> Recording:
     soundfile = import_extra("soundfile", path)
     try:
         facts = soundfile.info(str(path))
-    except soundfile.SoundFileError as error:
-        raise DataError(f"{path} is damaged or cut off: {getattr(error, 'error_string', error)}") from None
+    except soundfile.SoundFileError:
+        raise DataError(f"{path} is damaged or cut off in its header, or is no sound file that gonio reads") from None
     with open_binary(path) as stream:
         start = stream.read(_HEADER_BYTES)
     centre_hz, began_s = _centre_hz(start, path.name), _began_s(path.name)

@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 from threadpoolctl import threadpool_limits
 
 from gonio.errors import GonioError
+from gonio.numerics import usable_cores
 from gonio.search.graphs import graph_count
 from gonio.search.layouts import layout_count
 from gonio.search.problem import Candidate, Leaders, Problem
 from gonio.search.scan import OutOfTime
 from gonio.search.scout import scout
 from gonio.search.shards import PLACES, ScoutShard, Shard, exact_shards, run_shard, without_useless_room
-from gonio.search.workers import core_count, open_workers
+from gonio.search.workers import open_workers
 
 DEFAULT_BUDGET_S = 60.0
 Progress = Callable[[float], None]
@@ -50,7 +51,7 @@ def search(
         try:
             scout(problem, leaders, _SCOUT_ROUNDS, 0, deadline)
             optimal = _explore(
-                problem, leaders, started + budget_s, budget_s, workers or core_count(), cluster, progress
+                problem, leaders, started + budget_s, budget_s, workers or usable_cores(), cluster, progress
             )
         except OutOfTime:
             pass
