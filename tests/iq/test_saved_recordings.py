@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 
+import gonio
 from gonio.errors import DataError
 from gonio.files.tracks import read_track
 from gonio.iq.simulated import Transmitter, simulate
@@ -67,6 +68,12 @@ def test_a_gap_between_captures_ends_the_block_and_counts_in_time(cli, first, se
     name = save("r", np.hstack([heard(40), heard(-100)]), captures=[first, second | {"sample_start": COUNT}])
     rows = found(cli, name)
     assert rows["az_deg"] == pytest.approx([40, -100], abs=1) and rows["time_s"] == pytest.approx([0, later_s])
+
+
+def test_python_gets_the_clock_times_too():
+    save("run", heard(40), captures=[{"datetime": "2026-05-01T10:00:00Z"}])
+    found = gonio.scan("t.bin", "run.sigmf-meta")
+    assert found.unix_time_s.tolist() == [1777629600] and list(found[:1].columns())[-1] == "unix_time_s"
 
 
 def test_dates_in_whole_seconds_make_no_gap(cli):
