@@ -19,4 +19,20 @@ class Clock:
         time.sleep(max(seconds, 0))
 
 
+class SimulatedClock(Clock):
+    """It starts at that Unix time, and only sleeping advances it."""
+
+    def __init__(self, start_s: float) -> None:
+        self._start_s, self.now_s = start_s, 0.0
+
+    def unix_s(self) -> float:
+        return self._start_s + self.now_s
+
+    def monotonic_s(self) -> float:
+        return self.now_s
+
+    def sleep(self, seconds: float) -> None:
+        self.now_s += max(seconds, 0)
+
+
 SYSTEM_CLOCK = Clock()

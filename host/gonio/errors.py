@@ -1,9 +1,11 @@
 """The errors that gonio raises on purpose. Each message names the cause in one sentence or two."""
 
+import errno
 import warnings
 from collections.abc import Callable
 
 Warn = Callable[[str], None]
+DISK_FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 class GonioError(Exception):

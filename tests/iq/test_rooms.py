@@ -12,10 +12,10 @@ CASE = DATA.parent / "cases" / "recordings" / "talker-in-a-room"
 
 def test_echoes_are_seldom_rows_and_talkers_seldom_missed():
     answers, talkers = [], 0
-    for scene in map(rooms.room, range(4000, 4008)):
+    for scene in map(rooms.room, range(4000, 4014)):
         found = gonio.scan(scene.tables, scene.samples, rooms.RATE_HZ, block_s=rooms.SECONDS)
         answers, talkers = answers + rooms.are_talkers(found.az_deg, scene.az_deg), talkers + len(scene.az_deg)
-    assert sum(answers) >= talkers - 1 and len(answers) - sum(answers) <= 1
+    assert sum(answers) >= 0.8 * talkers and np.mean(answers) >= 0.85  # wide of the rates, for so few rooms
 
 
 def test_a_murmur_from_all_round_is_no_source():

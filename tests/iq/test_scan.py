@@ -107,4 +107,4 @@ def test_in_sound_the_cells_that_agree_are_one_source(sources, radius_m):
 @pytest.mark.skipif(not DATA.is_dir(), reason=ABSENT)
 @pytest.mark.parametrize("field", [{}, {"elevation_deg": [0, 60]}, {"elevation_deg": 0}])
 def test_measured_voices(field):
-    assert (sound_errors_deg(microphones(**field)) < 15).sum() >= 15
+    assert (sound_errors_deg(microphones(**field)) < 15).sum() >= (17 if field else 18)

@@ -101,7 +101,7 @@ def sound(targets: Targets) -> None:
 
     tables = microphones()
     errors_deg = sound_errors_deg(tables)
-    targets.at_least("sound sources within 15°, of 18", (errors_deg < 15).sum(), 15)
+    targets.at_least("sound sources within 15°, of 18", (errors_deg < 15).sum(), 18)
     samples, rate_hz = soundfile.read(DATA / "acoustic_multi4" / "3src_150cm.wav", dtype="float32")
     positions_m = np.pad(tables.positions_m, ((0, 0), (0, 1))).T
     around = np.radians(np.arange(0, 360, 2))

@@ -15,14 +15,15 @@ from gonio.cli.calibrate_files import frequencies_hz, is_iq, read_recording
 from gonio.cli.gps_option import open_gps
 from gonio.cli.messages import note, warn
 from gonio.errors import DataError, GonioError
-from gonio.estimate.turn import Coverage, Drive, azimuths_and_ranges
-from gonio.fix import Fix, Pose
+from gonio.estimate.turn import Drive
+from gonio.fix import Pose
 from gonio.gps.live import is_log
 from gonio.link.board import Settings
 from gonio.monitor.session import MonitorOptions, Session
 from gonio.monitor.station import Station
-from gonio.numerics import Floats, LatLon
-from gonio.readers.phases import MAX_HELD_ROWS, read_phases
+from gonio.monitor.turn import Turn, pose_columns
+from gonio.numerics import LatLon
+from gonio.readers.phases import read_phases
 from gonio.solvable import Tables
 from gonio.sources.board import BoardSource
 from gonio.tables.array import Array
@@ -35,27 +36,21 @@ class _Progress:
     """Shows the coverage each time that it grows."""
 
     def __init__(self, array: Array, beacon: LatLon) -> None:
-        self._coverage, self._beacon, self._shown = Coverage(array), beacon, ""
+        self.turn, self._shown = Turn(array, beacon), ""
         note(_INSTRUCTIONS)
 
-    def is_enough_with(self, pose: Pose) -> bool:
-        place, heading_deg = pose.lat_lon, _moving_heading_deg(pose)
-        if place and math.isfinite(heading_deg):
-            self._coverage.add(
-                float(azimuths_and_ranges(np.array([place]), np.array([heading_deg]), self._beacon)[0][0])
-            )
-        if (text := str(self._coverage)) != self._shown:
+    def is_enough(self) -> bool:
+        if (text := str(self.turn.coverage)) != self._shown:
             is_redrawn = sys.stderr.isatty() and self._shown
             print(("\x1b[A\r" if is_redrawn else "") + text, file=sys.stderr, flush=True)
             self._shown = text
-        return self._coverage.is_enough
+        return self.turn.is_enough
 
 
 def drive_on_board(options: Namespace, check: Callable[[Tables, str], None]) -> tuple[Tables, Drive, str]:
     """Returns the board's tables, the turn, and the board's port. `check` may refuse those before the turn."""
     if not options.gps:
         raise GonioError("--beacon takes the azimuths from a GPS, so a board needs --gps too")
-    fixes: list[Fix] = []
     with ExitStack() as cleanup:
         gps = open_gps(options.gps, cleanup)
         settings = Settings(options.frequency, average=1, rate_hz=_RATE_HZ, raw=True)
@@ -67,15 +62,10 @@ def drive_on_board(options: Namespace, check: Callable[[Tables, str], None]) -> 
         chosen = MonitorOptions(Station(has_gps=True), "spec", gps=gps, nose_deg=options.nose or 0.0)
         with suppress(KeyboardInterrupt):
             for sighting in chain.from_iterable(Session(source, chosen, warn).steps()):
-                if (fix := sighting.fix).signal and fix.pose and fix.phases_rad is not None:
-                    fixes.append(fix)
-                    if progress.is_enough_with(fix.pose) or len(fixes) == MAX_HELD_ROWS:
-                        break
-    if not fixes:
-        raise DataError("no fix had a signal, so nothing has changed; switch the beacon on, and check --frequency")
-    hertz, times_s = np.transpose([(fix.tuned_hz, fix.time_s) for fix in fixes])
-    poses = _columns([fix.pose or Pose() for fix in fixes])
-    return tables, Drive(np.array([fix.phases_rad for fix in fixes]), hertz, times_s, *poses), source.name
+                progress.turn.add(sighting.fix)
+                if progress.is_enough():
+                    break
+    return tables, progress.turn.drive(), source.name
 
 
 def drive_in_file(tables: Tables, options: Namespace) -> Drive:
@@ -94,7 +84,7 @@ def drive_in_file(tables: Tables, options: Namespace) -> Drive:
         if not np.isfinite(times_s).any():
             raise DataError(f"{path} has no unix_time_s, by which to match it to {options.gps}")
         gps = open_gps(options.gps, ExitStack())
-        places, headings_deg = _columns(
+        places, headings_deg = pose_columns(
             [gps.pose_at(time_s) if math.isfinite(time_s) else Pose() for time_s in times_s.tolist()]
         )
     elif rows.lat_deg is None or rows.lon_deg is None or rows.heading_deg is None:
@@ -122,20 +112,10 @@ def _drive_in_iq(tables: Tables, options: Namespace) -> Drive:
             while waiting_s and waiting_s[0] <= gps.settled_s:
                 poses[waiting_s[0]] = pose = gps.pose_at(waiting_s[0])
                 waiting_s.popleft()
-                if progress and progress.is_enough_with(pose):
+                if progress and progress.turn.add_pose(pose) and progress.is_enough():
                     return True
             return False
 
         found = read_recording(tables, options, is_enough)
-    places, headings_deg = _columns([poses.get(time_s, Pose()) for time_s in found.times_s.tolist()])
+    places, headings_deg = pose_columns([poses.get(time_s, Pose()) for time_s in found.times_s.tolist()])
     return Drive(found.phases_rad, found.frequency_hz, found.times_s, places, headings_deg + (options.nose or 0))
-
-
-def _moving_heading_deg(pose: Pose) -> float:
-    """A course that is held through a standstill may be from before the vehicle stopped turning."""
-    return math.nan if pose.heading_deg is None or pose.heading_held else pose.heading_deg
-
-
-def _columns(poses: list[Pose]) -> tuple[Floats, Floats]:
-    places = np.array([pose.lat_lon or (math.nan, math.nan) for pose in poses])
-    return places, np.array([_moving_heading_deg(pose) for pose in poses])

@@ -66,7 +66,7 @@ def run(options: Namespace) -> None:
     if options.web:
         band_on_air = Recording("a simulated band", lambda: chunks(count()))
         with closing(IqSource(tables, scanner, band_on_air, "as recorded", warn)) as source:
-            session = Session(source, MonitorOptions(Station("gonio demo")), warn)
+            session = Session(source, MonitorOptions(Station("gonio demo")), warn, tell=note)
             with page_of(session, options):
                 note("Ctrl-C stops")
                 for _ in session.steps():

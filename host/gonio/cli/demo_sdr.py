@@ -58,7 +58,7 @@ def run(options: Namespace) -> None:
         chosen = MonitorOptions(Station("gonio demo"))
         _show_bearings(Session(source, replace(chosen, count=_SHOWN_BLOCKS), warn))
         if options.web:
-            with page_of(session := Session(source, chosen, warn), options):
+            with page_of(session := Session(source, chosen, warn, tell=note), options):
                 note("Ctrl-C stops")
                 for _ in session.steps():
                     pass

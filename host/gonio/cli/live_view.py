@@ -5,8 +5,8 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
-from gonio.cli.messages import note
 from gonio.clock import SYSTEM_CLOCK
 from gonio.monitor.session import Session
 
@@ -34,9 +34,8 @@ def page_of(session: Session, options: Namespace) -> Iterator[None]:
     if not options.web:
         yield
         return
+    from gonio.cli.serving import serving
     from gonio.web.routes import monitor_routes
-    from gonio.web.server import serve
 
-    with serve(monitor_routes(session), options.web, options.tiles) as address:
-        note(f"The live page is at {address}")
+    with serving(partial(monitor_routes, session), options, has_controls=True):
         yield

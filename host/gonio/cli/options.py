@@ -14,6 +14,7 @@ from gonio.cli.values import (
     channel,
     elevation,
     hertz,
+    key,
     noise,
     number,
     several,
@@ -87,7 +88,15 @@ def add_web(parser: ArgumentParser, purpose: str, port: int = WEB_PORT) -> None:
         metavar="N|auto",
         help="how many take turns on a frequency (default: 1)",
     )
-    add("--tiles", type=tile_address, metavar="URL", help="the map's background, with {z}, {x} and {y} in it")
+    add(
+        "--tiles",
+        type=tile_address,
+        metavar="osm|FILE|URL",
+        help="the map's roads: OpenStreetMap's, an .mbtiles file's, or from an address with {z}, {x} and {y}",
+    )
+    add("--attribution", metavar="TEXT", help="the credit that the tiles ask for")
+    add("--key", type=key, help="to the page's controls (default: a random one, in the address that is printed)")
+    add("--private", action="store_true", help="viewing the page needs the key too")
     add(
         "--window",
         type=number(1, 1e9),

@@ -23,6 +23,7 @@ from gonio.cli.values import (
     callsign,
     column_header,
     elevation,
+    fox,
     hertz,
     names,
     number,
@@ -320,6 +321,8 @@ def _monitor(parser: ArgumentParser) -> None:
     add("--raw", action="store_true", help="add each pair's phase to csv and jsonl")
     add_web(parser, "also serve a page, doa.xml and DOA_value.html")
     add("--record", type=Path, metavar="FILE", help="keep the raw phases and the tables in a new file")
+    add("--resume", action="store_true", help="go on in the file of --record, with its earlier bearings on the map")
+    add("--fox", type=fox, action="append", metavar="[NAME=]HZ", help="for the page's list; may be repeated")
     add("--replay", type=Path, metavar="FILE", help="play a recording in place of a board")
     add("--tables", type=Path, metavar="TABLES", help="with --replay or --iq: solve with these")
     add(

@@ -100,9 +100,27 @@ def web_address(text: str) -> str:
 
 
 def tile_address(text: str) -> str:
-    if not all(f"{{{name}}}" in text for name in "zxy"):
-        raise ArgumentTypeError(f"{text!r} needs {{z}}, {{x}} and {{y}} in it, where a tile's numbers go")
-    return web_address(text)
+    """Returns osm, a file's name, or an address. One of a server's several names serves as well as all."""
+    if text == "osm" or (text.lower().endswith(".mbtiles") and "://" not in text):
+        return text
+    url = text.replace("{s}", "a").replace("{r}", "")
+    if not ("{z}" in url and "{x}" in url and ("{y}" in url or "{-y}" in url)):
+        raise ArgumentTypeError(f"{text!r} is not osm or a .mbtiles file, and needs {{z}}, {{x}} and {{y}} in it")
+    if unknown := re.search(r"\{(?!(?:z|x|-?y)\})[^}]*\}", url):
+        raise ArgumentTypeError(f"put a value in the place of {unknown[0]}")
+    return web_address(url)
+
+
+def key(text: str) -> str:
+    if not re.fullmatch(r"[!-~]{1,128}", text):
+        raise ArgumentTypeError("a key is 1 to 128 letters, digits or signs, with no space")
+    return text
+
+
+def fox(text: str) -> tuple[str, float]:
+    """From HZ or NAME=HZ."""
+    name, _, frequency = text.rpartition("=")
+    return name.strip()[:24], hertz(frequency)
 
 
 def address(text: str, port: int = WEB_PORT) -> tuple[str, int]:

@@ -6,13 +6,13 @@ import numpy as np
 
 from gonio.errors import DataError, Warn
 from gonio.estimate.known import AzimuthError, Known
-from gonio.numerics import Complexes, Floats, LatLon, circular_mean_rad, wrap_deg
+from gonio.numerics import Bools, Complexes, Floats, LatLon, circular_mean_rad, wrap_deg
 from gonio.position.surface import Ellipsoid
 from gonio.tables.array import Array
 
 USUAL_SIGMA_DEG = 3.0  # of a GPS's course at walking pace
 SECTORS = 24
-_NEAREST_M = 150  # nearer, a GPS's 5 m is 2° of azimuth, and a car's far field has hardly begun
+NEAREST_BEACON_M = 150  # nearer, a GPS's 5 m is 2° of azimuth, and a car's far field has hardly begun
 _FARTHEST_M = 20_000
 _LAGS_S = np.linspace(-1.5, 3.5, 51)
 _USUAL_LAG_S = 0.7  # where it cannot be measured; receivers smooth their course over about a second
@@ -65,12 +65,15 @@ class Coverage:
 
     @property
     def is_enough(self) -> bool:
-        return bool((self._counts[:, self._is_wanted] >= _LEAST_SECTOR_ROWS).all())
+        return bool(self.is_done.all())
+
+    @property
+    def is_done(self) -> Bools:
+        """(turning right or left, sectors clockwise from the nose). Turning right makes the azimuth fall."""
+        return self._counts[:, self._is_wanted] >= _LEAST_SECTOR_ROWS
 
     def __str__(self) -> str:
-        """A mark for each sector, clockwise from the nose. A vehicle that turns right sees the azimuth fall."""
-        is_done = self._counts[:, self._is_wanted] >= _LEAST_SECTOR_ROWS
-        right, left = (f"[{''.join('#' if done else '.' for done in way)}] {way.mean():4.0%}" for way in is_done)
+        right, left = (f"[{''.join('#' if done else '.' for done in way)}] {way.mean():4.0%}" for way in self.is_done)
         return f"turning left {left}   turning right {right}"
 
 
@@ -91,7 +94,7 @@ def known_from_drive(
         raise DataError("no row has a readable place and heading; a GPS gives a heading only above 1 m/s")
     az_deg, range_m = azimuths_and_ranges(drive.lat_lon_deg[is_posed], drive.headings_deg[is_posed], beacon)
     distance_m = float(np.median(range_m))
-    if distance_m < _NEAREST_M:
+    if distance_m < NEAREST_BEACON_M:
         warn(
             f"the beacon is only {distance_m:.0f} m away, so the GPS's error and the wave's curve spoil the azimuths; "
             "put it 300 m away or more"

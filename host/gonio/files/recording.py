@@ -2,10 +2,14 @@
 
 import base64
 import binascii
+import os
+import sys
 import textwrap
+from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote
 
 from gonio.errors import DataError, GonioError
 from gonio.files.text import Lines, open_binary
@@ -18,6 +22,7 @@ FACTS = ("time_s", "level_percent", "onset", "board_average")
 POSE = ("lat_deg", "lon_deg", "heading_deg", "heading_held")  # with a GPS; empty where it had no fix
 MEASURED = ("data_noise_deg", "snr_db", "tuned_hz")  # in version 2; empty with no signal
 _TITLE = "# gonio recording "
+_TAIL_BYTES = 65_536
 _TABLES = "# tables "
 
 
@@ -70,22 +75,110 @@ def embedded_tables(path: Path) -> bytes | None:
         raise DataError(f"the tables inside {path} are damaged") from None
 
 
-class Recorder:
-    """Appends whole lines as they come, so that a crash costs at most the last one."""
+def is_sequel(path: Path, earlier: Path) -> bool:
+    """Whether a monitor went on in that file after the earlier one."""
+    return path.is_file() and _follows(earlier) in _first_lines(path)
 
-    def __init__(self, path: Path, tables: StoredTables, has_gps: bool = False, is_measured: bool = False) -> None:
-        self._path, self._facts = path, FACTS + POSE * has_gps + MEASURED * is_measured
+
+def suits(path: Path, tables: StoredTables, has_gps: bool, is_measured: bool) -> bool:
+    """Whether such a monitor's rows can be added to the file. Raises DataError if it is no recording."""
+    if path.is_file() and not path.stat().st_size:  # the crash came before its first line
+        return True
+    if not path.is_file() or (held := embedded_tables(path)) is None:
+        raise DataError(f"{path} is not a recording, so it cannot be resumed")
+    header = _header(tables, _facts(has_gps, is_measured))
+    return header in _first_lines(path) and StoredTables.from_bytes(held, str(path)).crc == tables.crc
+
+
+def latest_rows(path: Path, span_s: float, step_s: float) -> bytes:
+    """Returns a recording of the rows with a signal in its last `span_s`, at least `step_s` apart."""
+    opening, rows, signal_at = [], deque[tuple[float, bytes]](), None
+    with open_binary(path) as stream:
+        for line in stream:
+            cells = line.split(b",")
+            if signal_at is None:
+                opening.append(line)
+                signal_at = cells.index(b"signal") if b"signal" in cells else None
+            elif line.endswith(b"\n") and len(cells) == opening[-1].count(b",") + 1 and cells[signal_at] == b"1":
+                with suppress(ValueError):
+                    time_s = float(cells[1])
+                    if not rows or abs(time_s - rows[-1][0]) >= step_s:
+                        rows.append((time_s, line))
+                    while rows[0][0] < time_s - span_s:
+                        rows.popleft()
+    return b"".join([*opening, *[line for _, line in rows]]) if rows else b""
+
+
+def _facts(has_gps: bool, is_measured: bool) -> tuple[str, ...]:
+    return FACTS + POSE * has_gps + MEASURED * is_measured
+
+
+def _header(tables: StoredTables, facts: tuple[str, ...]) -> str:
+    pairs = [f"pair_{first}_{second}_deg" for first, second in tables.array.pairs]
+    return ",".join(["seq", "unix_time_s", "frequency_hz", *pairs, "signal", *facts])
+
+
+def _follows(earlier: Path) -> str:
+    return f"# follows {quote(earlier.name, errors='replace')}"
+
+
+class Recorder:
+    """Appends whole lines as they come, so that a crash costs at most the last one.
+
+    With `resumes`, it goes on in a file that `suits` it. `follows` names the file that a new one is the sequel of.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        tables: StoredTables,
+        has_gps: bool = False,
+        is_measured: bool = False,
+        *,
+        resumes: bool = False,
+        follows: Path | None = None,
+    ) -> None:
+        self._path, self._facts = path, _facts(has_gps, is_measured)
         try:
-            self._stream = path.open("xb", buffering=0)
+            self._stream = path.open("r+b" if resumes else "xb", buffering=0)
         except FileExistsError:
-            raise GonioError(f"{path} exists, and a recording never replaces a file") from None
+            raise GonioError(f"{path} exists, and a recording never replaces a file; --resume goes on in it") from None
         except OSError as error:
             raise GonioError(f"cannot write {path}: {error.strerror}") from None
-        packed = textwrap.wrap(base64.b64encode(tables.to_bytes()).decode(), 100)
-        pairs = [f"pair_{first}_{second}_deg" for first, second in tables.array.pairs]
-        header = ",".join(["seq", "unix_time_s", "frequency_hz", *pairs, "signal", *self._facts])
-        title = f"{_TITLE}{MEASURED_VERSION if is_measured else PLAIN_VERSION}"
-        self._write("\n".join([title, *[_TABLES + line for line in packed], header]))
+        try:
+            self._lock()
+            self._size = self._cut_torn_line() if resumes else 0
+            if not self._size:
+                packed = textwrap.wrap(base64.b64encode(tables.to_bytes()).decode(), 100)
+                title = f"{_TITLE}{MEASURED_VERSION if is_measured else PLAIN_VERSION}"
+                comments = [title, *[_TABLES + line for line in packed], *([_follows(follows)] if follows else [])]
+                self._write("\n".join([*comments, _header(tables, self._facts)]))
+        except GonioError:
+            self._stream.close()
+            if not resumes:
+                path.unlink()
+            raise
+
+    def _lock(self) -> None:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(self._stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise GonioError(f"another monitor is still recording into {self._path}") from None
+            except OSError:  # some file systems have no locks
+                pass
+
+    def _cut_torn_line(self) -> int:
+        """Returns the size that is left."""
+        size = self._stream.seek(0, os.SEEK_END)
+        while size:
+            start = self._stream.seek(max(size - _TAIL_BYTES, 0))
+            size = start + (whole := self._stream.read(size - start).rfind(b"\n") + 1)
+            if whole:
+                break
+        return self._stream.seek(self._stream.truncate(size))
 
     def add(
         self,
@@ -101,10 +194,16 @@ class Recorder:
         self._write(f"{seq},{unix_time_s:.6f},{frequency_hz:.15g},{phases},{signal:d},{more}")
 
     def _write(self, line: str) -> None:
+        """A line that the disk has no room for is taken off again."""
+        left = data = line.encode() + b"\n"
         try:
-            self._stream.write(line.encode() + b"\n")
+            while left:
+                left = left[self._stream.write(left) :]
         except OSError as error:
+            with suppress(OSError):
+                self._stream.truncate(self._size)
             raise GonioError(f"cannot go on writing {self._path}: {error.strerror}") from None
+        self._size += len(data)
 
     def close(self) -> None:
         self._stream.close()

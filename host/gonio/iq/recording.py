@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
@@ -31,11 +31,36 @@ class Chunk:
     """Of the switch in front of the receiver, where its board is at hand."""
     is_break: bool = False
     """Whether it is of another time than the chunk before it, so that no block may hold both."""
+    tuning: int = 0
+    """The number that a live receiver's `Tuner` gave to the settings that it was taken with."""
+    band_hz: tuple[float, float] | None = None
+    """The channel that those settings are for, which takes the place of the scan's own band."""
 
     def later(self, samples: int) -> "Chunk":
         seconds = samples / self.rate_hz
         unix_time_s = None if self.unix_time_s is None else self.unix_time_s + seconds
         return replace(self, samples=self.samples[:, samples:], time_s=self.time_s + seconds, unix_time_s=unix_time_s)
+
+
+class Tuner(Protocol):
+    """Changes a live receiver's settings while another thread reads it."""
+
+    failure: str | None
+    """Why the receiver has refused the latest settings, and gone back to those before."""
+
+    @property
+    def number(self) -> int:
+        """That of the settings that are wanted now. Chunks carry it once they are in force."""
+
+    @property
+    def gain_db(self) -> float | None:
+        """As it was asked for."""
+
+    def ask(self, band_hz: tuple[float, float] | None, gain_db: float | None) -> None:
+        """None leaves a setting as it is. Raises DataError for what the receiver is known not to do."""
+
+    def take_back(self, cause: str) -> None:
+        """Goes back to the settings before."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +76,7 @@ class Recording:
     """Is told after each block whether a switch's dwell may be what keeps a bearing from it."""
     channel_index: int | None = None
     """Where it says which of a receiver's channels it is, or begins with."""
+    tuner: Tuner | None = None
 
 
 def chunk_samples(channels: int) -> int:

@@ -85,13 +85,20 @@ class Scanner:
         self._estimator, self._diagnostics = estimator, diagnostics
         self.options = options
         """They may be replaced between two blocks."""
+        self.successor: Scanner | None = None
+        """One with newer tables, which then analyses the blocks that this one gathers."""
         self._signal = estimator.tables.array.signal
         self._is_switched = estimator.tables.cycle is not None
+
+    @property
+    def made_with(self) -> tuple[ScanOptions, Diagnostics, float | None]:
+        """What `Tables.scanner` needs to make another like it."""
+        return self.options, self._diagnostics, self._estimator.noise_deg
 
     def blocks(self, recording: Recording, must_drop: Callable[[], bool] = bool) -> Iterator[Block]:
         """Yields each block with its sources. `must_drop` is asked before each block."""
         for gathered in self.gather(recording, self._signal.is_sound or self._is_switched, must_drop):
-            if not gathered.is_dropped and (block := self._analyse(gathered)):
+            if not gathered.is_dropped and (block := (self.successor or self)._analyse(gathered)):
                 recording.note_block(block.is_troubled)
                 yield block
 
@@ -152,7 +159,7 @@ class Scanner:
             signal.lowest_frequency_hz or _LOWEST_SOUND * signal.frequency_hz,
             _HIGHEST_SOUND * signal.frequency_hz,
         )
-        low, high = self.options.band_hz or (usual if signal.is_sound else held)
+        low, high = chunk.band_hz or self.options.band_hz or (usual if signal.is_sound else held)
         if max(low, held[0]) >= min(high, held[1]):
             raise DataError(f"the recording holds {_span(*held)}, and the band is {_span(low, high)}")
         if max(low, held[0]) >= highest_hz:
@@ -193,18 +200,15 @@ class Scanner:
             self._diagnostics.say(coverage_warning(self._estimator.tables, hertz))
         first = gathered.first
         rows = [row | {"time_s": first.time_s} for row in rows]
-        return Block(first.time_s, gathered.duration_s, rows, picture, first.unix_time_s)
+        return Block(first.time_s, gathered.duration_s, rows, picture, first.unix_time_s, tuning=first.tuning)
 
 
 def _goes_on(block: BlockSamples, chunk: Chunk) -> bool:
     """A block has one tuning, and no gap as long as itself."""
     first = block.first
     is_soon = 0 <= chunk.time_s - first.time_s <= 2 * block.wanted / first.rate_hz
-    return is_soon and (chunk.centre_hz, chunk.rate_hz, chunk.dwell_us) == (
-        first.centre_hz,
-        first.rate_hz,
-        first.dwell_us,
-    )
+    settings = ("centre_hz", "rate_hz", "dwell_us", "tuning")
+    return is_soon and all(getattr(chunk, name) == getattr(first, name) for name in settings)
 
 
 def _span(low_hz: float, high_hz: float) -> str:

@@ -12,10 +12,12 @@ from gonio.iq.manifold import Manifold
 from gonio.iq.sound_cells import LoudCells
 from gonio.iq.sound_peaks import CELLS_PER_SAMPLE, Ballot, Evidence, Peak
 from gonio.iq.sources import Picture, SourceRow
+from gonio.numerics import Floats
 
 LEAST_SOUND_CONFIDENCE = 0.6  # it leaves about 3% of valid rows as ghosts, in the rooms that the weights came from
 _LEAST_SHOWN_CONFIDENCE = 0.2  # a block with no valid row shows its strongest peak, if that is this likely
 _MIXTURE_WEAKNESS = np.log(5)  # a peak this much weaker, midway between two others, is their mixture; empirical
+_HOPELESS_PEAKS = 2  # in a row, which end the search
 
 # A logistic regression on simulated rooms, which `python -m sound_weights` in tools/ repeats.
 _BIAS = 0.43
@@ -51,17 +53,16 @@ def find_sounds(estimator: Estimator, cells: LoudCells, sources: int | None) -> 
     manifold = live or estimator.manifold
     values = (cells.values * estimator.tables.response.channel_phasors(cells.frequency_hz).conj())[:, manifold.antennas]
     ballot = Ballot(manifold, cells, values)
-    peaks = ballot.peaks(sources or 0)
-    confidences = np.array([0.0 if peak.is_shoulder else _confidence(evidence) for peak, evidence in peaks])
+    peaks, chances, confidences = _weighed(ballot, sources)
     are_valid = (confidences >= LEAST_SOUND_CONFIDENCE) & (live is not None)
     chosen = np.flatnonzero(are_valid if are_valid.any() else confidences[:1] >= _LEAST_SHOWN_CONFIDENCE)
     if sources:
-        chosen = np.sort(np.argsort(-confidences, kind="stable")[:sources])
+        chosen = np.sort(np.lexsort((-chances, ~are_valid))[:sources])
 
     rows: list[SourceRow] = []
     owners = np.full(len(values), -1)
     for at in chosen:
-        peak = peaks[at][0]
+        peak = peaks[at]
         if are_valid[at]:
             owners[peak.members & (owners < 0)] = len(rows)
         verdict = {"valid": bool(are_valid[at]), "confidence": float(confidences[at])}
@@ -69,11 +70,22 @@ def find_sounds(estimator: Estimator, cells: LoudCells, sources: int | None) -> 
     return rows, cells.picture(owners)
 
 
-def _confidence(evidence: Evidence) -> float:
-    """Returns the probability that a source of its own stands within 15° of the peak's azimuth."""
-    if evidence.is_midway and evidence.weakness > _MIXTURE_WEAKNESS:
-        return 0.0
-    return float(1 / (1 + np.exp(-_BIAS - np.dot(_WEIGHTS, evidence))))
+def _weighed(ballot: Ballot, sources: int | None) -> tuple[list[Peak], Floats, Floats]:
+    """Returns peaks from the strongest, the chance that the regression gives each, and its confidence.
+
+    That is the probability that a source of its own stands within 15° of its azimuth.
+    """
+    peaks, chances, confidences = [], [], []
+    for peak, evidence in ballot.peaks(sources or 0):
+        is_mixture = evidence.is_midway and evidence.weakness > _MIXTURE_WEAKNESS
+        peaks.append(peak)
+        chances.append(1 / (1 + np.exp(-_BIAS - np.dot(_WEIGHTS, evidence))))
+        confidences.append(0.0 if peak.is_shoulder or is_mixture else chances[-1])
+        is_found = sources and sum(chance >= LEAST_SOUND_CONFIDENCE for chance in chances) >= sources
+        is_spent = len(peaks) > (sources or 1) and max(chances[-_HOPELESS_PEAKS:]) < _LEAST_SHOWN_CONFIDENCE
+        if is_found or is_spent:
+            break
+    return peaks, np.array(chances), np.array(confidences)
 
 
 def _shrinkage(manifold: Manifold, scatter: float) -> float:

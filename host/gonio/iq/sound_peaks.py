@@ -1,5 +1,6 @@
 """The peaks of a block's votes, with the evidence that each is a source and not an echo or a smear."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from gonio.iq.manifold import Manifold
 from gonio.iq.sound_cells import LoudCells
-from gonio.iq.votes import cast_votes, chance_share, climb, densest, evenness, to_votes
+from gonio.iq.votes import cast_votes, chance_share, climb, densest, evenness, squared_distances, to_votes
 from gonio.numerics import Bools, Complexes, Floats
 
 CELLS_PER_SAMPLE = 2.0  # frames overlap by half
@@ -71,8 +72,10 @@ class Ballot:
 
     def __init__(self, manifold: Manifold, cells: LoudCells, values: Complexes) -> None:
         self._manifold, self._cells = manifold, cells
-        self.votes, fit = cast_votes(manifold, values, cells.frequency_hz)
-        self.to_cosines = np.linalg.inv(to_votes(manifold))
+        votes, fit = cast_votes(manifold, values, cells.frequency_hz)
+        self.votes = np.asfortranarray(votes)  # so that each axis is one quick run
+        self._to_votes = to_votes(manifold)
+        self.to_cosines = np.linalg.inv(self._to_votes)
         loudness = cells.powers / (cells.powers + _FULL_WEIGHT_SNR * cells.floor)
         weights = loudness * cells.onsets * np.square(cells.frequency_hz)
         self._weights = weights / weights.sum()
@@ -80,26 +83,26 @@ class Ballot:
         chance = chance_share(manifold, float(f"{np.median(cells.frequency_hz):.1g}"))
         self._by_chance = chance + _CLEAR_SIGMAS * np.sqrt(CELLS_PER_SAMPLE * chance * np.square(self._weights).sum())
 
-    def peaks(self, at_least: int) -> list[tuple[Peak, Evidence]]:
-        """Returns them from the strongest. Each is sought among the votes that the earlier ones left."""
-        found: list[tuple[Peak, Evidence]] = []
+    def peaks(self, at_least: int) -> Iterator[tuple[Peak, Evidence]]:
+        """Yields them from the strongest. Each is sought among the votes that the earlier ones left."""
+        found: list[Peak] = []
         left, frames = self.trusted, len(self._cells.all_powers)
         while len(found) < max(at_least, _MOST_PEAKS) and left.any():
             vote, pulls = densest(self.votes, left)
-            if len(found) >= max(at_least, 1) and pulls.sum() < _LEAST_SHARE * found[0][0].pulls.sum():
+            if len(found) >= max(at_least, 1) and pulls.sum() < _LEAST_SHARE * found[0].pulls.sum():
                 break
-            members = np.square(self.votes - vote).sum(axis=1) < _MEMBER_REACHES**2
+            members = squared_distances(self.votes, vote) < _MEMBER_REACHES**2
             by_frame = np.convolve(np.bincount(self._cells.places[0], pulls, frames), np.ones(_SYLLABLE_FRAMES))
             is_shoulder = bool(found and np.linalg.norm(climb(self.votes, self.trusted, vote)[0] - vote) >= 1)
             cosines = self._manifold.project(vote @ self.to_cosines)
             peak = Peak(vote, cosines, pulls, members, by_frame / by_frame.sum(), is_shoulder)
-            found.append((peak, self._evidence(peak, [earlier for earlier, _ in found])))
+            yield peak, self._evidence(peak, found)
+            found.append(peak)
             left = left * ~members
-        return found
 
     def _evidence(self, peak: Peak, stronger: list[Peak]) -> Evidence:
         total = peak.pulls.sum()
-        squares = np.square(self.votes - peak.vote).sum(axis=1).clip(0, 100)
+        squares = squared_distances(self.votes, peak.vote)
         around, tightness = self.trusted @ np.exp(-squares / 8), np.log(peak.pulls @ np.exp(-4 * squares) / total)
         clearance = min(np.log(total / self._by_chance), 1)
         own = (clearance, np.log(total / self.trusted.sum()), np.log(total / around), max(tightness, _LOOSEST))
@@ -122,7 +125,7 @@ class Ballot:
         )
 
     def _lopsidedness(self, peak: Peak) -> float:
-        opposite = self.trusted @ np.exp(-np.square(self.votes + peak.vote).sum(axis=1).clip(0, 100) / 2)
+        opposite = self.trusted @ np.exp(-squared_distances(self.votes, -peak.vote) / 2)
         return float(np.clip(np.log(peak.pulls.sum() / opposite), 0, _MOST_LOPSIDED))
 
     def _reaches_in_azimuth(self, peak: Peak, other: Peak) -> float:
@@ -131,11 +134,11 @@ class Ballot:
         if len(moved) > 1:
             moved[:2] *= _level_part(peak.cosines) / max(_level_part(other.cosines), 1e-9)
             moved[2:] = peak.cosines[2:]
-        return float(np.linalg.norm((moved - peak.cosines) @ np.linalg.inv(self.to_cosines)))
+        return float(np.linalg.norm((moved - peak.cosines) @ self._to_votes))
 
     def _is_midway(self, peak: Peak, first: Peak, second: Peak) -> bool:
         middle = self._manifold.project((first.cosines + second.cosines) / 2)
-        return bool(np.linalg.norm(middle @ np.linalg.inv(self.to_cosines) - peak.vote) < 1)
+        return bool(np.linalg.norm(middle @ self._to_votes - peak.vote) < 1)
 
 
 def _level_part(cosines: Floats) -> float:

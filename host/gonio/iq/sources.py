@@ -12,6 +12,7 @@ from gonio.tables.array import Array
 
 FULL_LEVEL_DB = 40
 """The SNR that the live views show as a full level."""
+LEAST_SHOWN_HZ = 400e3  # of a radio band, in a picture
 LEAST_SHOWN_POWER = 1e-3  # of the noise
 
 SourceRow = dict[str, Any]
@@ -71,3 +72,5 @@ class Block:
     """Why it has no valid row, where that is known."""
     is_troubled: bool = False
     """Whether a switch's dwell may be the cause."""
+    tuning: int = 0
+    """As its chunks had it."""

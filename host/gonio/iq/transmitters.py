@@ -12,7 +12,7 @@ from gonio.iq.cells import Occupancy
 from gonio.iq.contrast import Contrast
 from gonio.iq.emission import GAP_BINS, NEAR_DEG, Emission
 from gonio.iq.estimator import Covariances, Estimates, Estimator
-from gonio.iq.sources import LEAST_SHOWN_POWER, Picture, SourceRow
+from gonio.iq.sources import LEAST_SHOWN_HZ, LEAST_SHOWN_POWER, Picture, SourceRow
 from gonio.iq.spectrum import NOISE_BINS, Spectrum
 from gonio.numerics import Complexes, Floats
 
@@ -179,7 +179,10 @@ def _measure(found: Emission, spectrum: Spectrum) -> dict[str, float]:
 
 
 def _picture(occupancy: Occupancy, found: list[Emission]) -> Picture:
-    spectrum, shown = occupancy.spectrum, occupancy.in_band
+    """A narrow band is shown among its neighbours."""
+    spectrum = occupancy.spectrum
+    middle_hz = spectrum.frequency_hz[occupancy.in_band].mean()
+    shown = occupancy.in_band | (np.abs(spectrum.frequency_hz - middle_hz) < LEAST_SHOWN_HZ / 2)
     powers = np.array([np.full(len(shown), _LEAST_COLOURED), *[one.powers * one.row["valid"] for one in found]])
     levels_db = 10 * np.log10(np.maximum(spectrum.powers / occupancy.noise.sum(), LEAST_SHOWN_POWER))[:, shown]
     owners = np.broadcast_to(powers.argmax(axis=0)[shown] - 1, levels_db.shape)

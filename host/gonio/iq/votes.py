@@ -54,11 +54,15 @@ def chance_share(manifold: Manifold, hertz: float) -> float:
     return max(float(densest(votes, trust)[1].sum()) / len(values), _LEAST_CHANCE)
 
 
+def squared_distances(votes: Floats, centre: Floats) -> Floats:
+    away = votes.T - centre[:, None]
+    return np.minimum(np.einsum("ap,ap->p", away, away), _FARTHEST)
+
+
 def climb(votes: Floats, weights: Floats, centre: Floats) -> tuple[Floats, Floats]:
     """Returns the nearest peak of the votes' density, by mean shift, and each vote's pull on it."""
     for _ in range(_CLIMBS):
-        away = votes - centre
-        pulls = np.exp(-0.5 * np.einsum("pa,pa->p", away, away).clip(0, _FARTHEST)) * weights
+        pulls = np.exp(-0.5 * squared_distances(votes, centre), dtype=np.float32) * weights
         before, centre = centre, pulls @ votes / pulls.sum()
         if np.abs(centre - before).max() < _SETTLED:
             break

@@ -92,10 +92,24 @@ class Hunt:
         pose = Pose(lat_deg, lon_deg, station.heading_deg)
         self.report(key, station.name, f"GPS: {station.gps_status}", pose.lat_lon is not None, pose)
 
-    def add(self, key: str, line: LineOfBearing) -> None:
+    def clear(self) -> None:
+        """Forgets every bearing and track."""
+        with self._solving, self._lock:
+            for log in self._logs.values():
+                log.lines.clear()
+                log.track.clear()
+            self._answers = []
+
+    def bearings(self) -> list[tuple[float, LineOfBearing]]:
+        """Returns those that are kept, each with its Unix time."""
+        with self._lock:
+            ahead_s = self._clock.unix_s() - self._clock.monotonic_s()
+            return [(time_s + ahead_s, line) for log in self._logs.values() for time_s, line in log.lines]
+
+    def add(self, key: str, line: LineOfBearing, age_s: float = 0.0) -> None:
         """Adds a station's bearing, unless it has just given one on that frequency."""
         with self._lock:
-            own, now = self._logs.setdefault(key, StationLog(key)).lines, self._clock.monotonic_s()
+            own, now = self._logs.setdefault(key, StationLog(key)).lines, self._clock.monotonic_s() - age_s
             for time_s, earlier in reversed(own):
                 if now - time_s >= _LEAST_GAP_S:
                     break

@@ -8,6 +8,7 @@ import numpy as np
 
 from gonio.clock import Clock
 from gonio.fix import Fix
+from gonio.iq.sources import SourceRow
 from gonio.iq.waterfall import Waterfall
 from gonio.monitor.advice import advise
 from gonio.monitor.snapshot import TRACE_S, BandView, Needle, SignalState, Snapshot
@@ -21,6 +22,7 @@ _LEAST_RATE_SPAN_S = 0.2
 _STALE_S = 5.0  # with no fix for this long, nothing is shown as current
 _PAUSE_S = 3.0  # a collar's pulses come sooner, so a shorter silence needs no explaining
 _ADVICE_FIXES = 100
+_LISTED_BLOCKS, _LISTED_HZ, _LISTED_DEG = 40, 3e3, 25.0  # about 10 s, and how far a source may have moved since
 _WATERFALL_CELLS = (320, 120)  # columns and rows: about a phone's width, and 15 s
 
 
@@ -29,7 +31,11 @@ class LiveState:
 
     def __init__(self, source: FixSource, mount: Station, hold_s: float, clock: Clock) -> None:
         self._source, self._mount, self._hold_s, self._clock = source, mount, hold_s, clock
-        self.link, self._station, self._tuned_hz = source.link, mount, source.tables.frequency_hz
+        self.link, self._station, self._tuned_hz = (
+            source.link,
+            mount,
+            source.tuning.frequency_hz or source.tables.frequency_hz,
+        )
         self._lock = threading.Lock()
         self._latest: Sighting | None = None
         self._last_valid: Sighting | None = None
@@ -40,6 +46,7 @@ class LiveState:
         self._fixes = self._lost = 0
         self._waterfall = Waterfall(*_WATERFALL_CELLS, scrolls=True)
         self._scan: BandScan | None = None
+        self._listed: deque[list[SourceRow]] = deque(maxlen=_LISTED_BLOCKS)
         self._has_target = False
 
     def add_fix(self, fix: Fix) -> None:
@@ -70,6 +77,16 @@ class LiveState:
         with self._lock:
             self._waterfall.add(scan.block)
             self._scan = scan
+            self._listed.append(scan.block.rows)
+
+    def is_listed(self, target: Target) -> bool:
+        """Tells whether one of the latest blocks had that transmitter, as a page that is a little behind shows it."""
+        return any(
+            abs(row["frequency_hz"] - target.frequency_hz) <= max(row["bandwidth_hz"] / 2, _LISTED_HZ)
+            and abs(math.remainder(np.nan_to_num(row["az_deg"]) - target.az_deg, 360)) <= _LISTED_DEG
+            for rows in self._listed
+            for row in rows
+        )
 
     def note_target(self, target: Target | None) -> None:
         """Notes that a transmitter was picked, or that none is."""
@@ -79,7 +96,7 @@ class LiveState:
         """Forgets the bearings of the frequency before."""
         with self._lock:
             self._tuned_hz, self._latest, self._last_valid = frequency_hz, None, None
-            for history in (self._recent, self._trace, self._with_signal):
+            for history in (self._recent, self._trace, self._with_signal, self._listed):
                 history.clear()
 
     def snapshot(self) -> Snapshot:
@@ -120,6 +137,7 @@ class LiveState:
                     if now_s - at_s <= TRACE_S
                 ],
                 band=self._band_view() if self._source.scans_band else None,
+                valid_age_s=round(now_s - self._valid_at_s, 1) if self._last_valid else None,
             )
 
     def _choose(self, has_signal: bool) -> tuple[SignalState, Sighting | None]:

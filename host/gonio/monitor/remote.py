@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import socket
 import threading
 from collections.abc import Iterator, Sequence
@@ -53,7 +54,7 @@ def following(urls: Sequence[str], hunt: Hunt, warn: Warn) -> Iterator[None]:
         raise GonioError(f"there are more than the limit of {MAX_STATIONS} stations")
     stopping = threading.Event()
     for url in dict.fromkeys(urls):
-        hunt.report(url, None, "connecting", False)
+        hunt.report(_without_key(url), None, "connecting", False)
         threading.Thread(target=_follow, args=(url, hunt, warn, stopping), daemon=True).start()
     try:
         yield
@@ -62,8 +63,10 @@ def following(urls: Sequence[str], hunt: Hunt, warn: Warn) -> Iterator[None]:
 
 
 def _follow(url: str, hunt: Hunt, warn: Warn, stopping: threading.Event) -> None:
-    is_page = urlsplit(url).path.endswith((".json", ".html", ".xml", ".csv", ".txt"))
-    pages = [url] if is_page else [f"{url.rstrip('/')}/{page}" for page in _PAGES]
+    parts = urlsplit(url)
+    is_page = parts.path.endswith((".json", ".html", ".xml", ".csv", ".txt"))
+    pages = [url] if is_page else [parts._replace(path=f"{parts.path.rstrip('/')}/{page}").geturl() for page in _PAGES]
+    url = _without_key(url)
     said, has_answered, heard_at = None, False, -math.inf
     stamps: dict[float, float] = {}
     while not stopping.is_set():
@@ -83,6 +86,11 @@ def _follow(url: str, hunt: Hunt, warn: Warn, stopping: threading.Event) -> None
             warn(f"{url}: {reply.trouble or 'it is well again'}")
         said = reply.trouble
         stopping.wait(_RETRY_S if reply.trouble else _POLL_S)
+
+
+def _without_key(url: str) -> str:
+    """Returns the address as it may be shown. A private monitor's holds its key."""
+    return re.sub(r"[?&]key=[^&]*", "", url)
 
 
 def _channel_hz(line: LineOfBearing) -> float:

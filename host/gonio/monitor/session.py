@@ -4,52 +4,39 @@ import math
 import queue
 from collections.abc import Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
 
 from gonio.clock import SYSTEM_CLOCK, Clock
 from gonio.errors import BoardError, GonioError, Warn
-from gonio.estimate.noise import Noise
 from gonio.fix import Fix
-from gonio.monitor.commands import Command, Follow
+from gonio.monitor.commands import Command
+from gonio.monitor.controls import Controls
 from gonio.monitor.hunt import Hunt
 from gonio.monitor.live_state import LiveState
-from gonio.monitor.outputs.record import RollingRecorder
+from gonio.monitor.options import MonitorOptions
 from gonio.monitor.snapshot import Snapshot
 from gonio.monitor.stages.averaging import average
 from gonio.monitor.stages.base import Stage
 from gonio.monitor.stages.grouping import ByBurst, ByCount, Grouping
 from gonio.monitor.stages.noise import WARM_UP_FIXES, NoiseStage
-from gonio.monitor.stages.pose import Gps, PoseStage
-from gonio.monitor.station import Sighting, Station
-from gonio.position.transmitters import Count
+from gonio.monitor.stages.pose import PoseStage
+from gonio.monitor.station import Sighting
 from gonio.sources.base import POLL_S, BandScan, End, Event, FixSource, LinkChange
-from gonio.units import format_hertz
 
-
-@dataclass(frozen=True)
-class MonitorOptions:
-    """Each is the option of that name in docs/monitor.md."""
-
-    station: Station
-    noise: Noise = None
-    average: int = 1
-    bursts: bool = False
-    valid_only: bool = False
-    count: int | None = None
-    hold_s: float = 10.0
-    record: Path | None = None
-    gps: Gps | None = None
-    nose_deg: float = 0.0
-    map_window_s: float | None = None
-    """How long the live map keeps a bearing. With None there is no map."""
-    transmitters: Count = 1
+__all__ = ["MonitorOptions", "Session"]
 
 
 class Session:
-    """One thread steps it. Any thread may `submit` a command or take a `snapshot`."""
+    """One thread steps it. Any thread may `submit` a command or take a `snapshot`. `tell` gets what commands do."""
 
-    def __init__(self, source: FixSource, options: MonitorOptions, warn: Warn, clock: Clock = SYSTEM_CLOCK) -> None:
+    def __init__(
+        self,
+        source: FixSource,
+        options: MonitorOptions,
+        warn: Warn,
+        clock: Clock = SYSTEM_CLOCK,
+        tell: Warn = lambda _: None,
+    ) -> None:
         self.source, self._options, self._array = source, options, source.tables.array
         self.hunt = (
             Hunt(window_s=options.map_window_s, clock=clock, transmitters=options.transmitters)
@@ -59,12 +46,10 @@ class Session:
         self._state = LiveState(source, options.station, options.hold_s, clock)
         self._stages = _stages(source, options, warn, clock)
         self._grouping: Grouping = ByBurst() if options.bursts else ByCount(options.average)
-        self._recorder = options.record and RollingRecorder(
-            options.record, source.tables, warn, has_gps=bool(options.gps), is_measured=source.measures_noise
-        )
         self._commands: queue.SimpleQueue[tuple[Command, Future[str]]] = queue.SimpleQueue()
         self._sightings: list[Sighting] = []
         self._still_wanted = options.count or math.inf
+        self._controls = Controls(source, options, self._state, self.hunt, self._flush, (tell, warn), clock)
 
     def steps(self) -> Iterator[list[Sighting]]:
         """Steps until the source ends or `count` is reached. It yields in silence too, so that views can redraw."""
@@ -80,6 +65,7 @@ class Session:
             self._take(event)
         if not events:
             self._push([])
+        self._controls.end_full_turn()
         sightings, self._sightings = self._sightings, []
         return sightings
 
@@ -91,33 +77,23 @@ class Session:
 
     def snapshot(self) -> Snapshot:
         """Returns what the live views show now."""
-        return self._state.snapshot()
+        return replace(self._state.snapshot(), panel=self._controls.panel())
+
+    def announce(self, text: str, is_warning: bool = False) -> None:
+        """Shows it in the terminal and to every viewer. Any thread may."""
+        self._controls.announce(text, is_warning)
 
     def close(self) -> None:
         """Closes the recording. The source is its opener's to close."""
-        if self._recorder:
-            self._recorder.close()
+        self._controls.close()
 
     def _run(self, command: Command, outcome: Future[str]) -> None:
         if not outcome.set_running_or_notify_cancel():
             return
         try:
-            if isinstance(command, Follow):
-                self.source.follow(command.target)
-            else:
-                self.source.tune(command.tuning)
+            outcome.set_result(self._controls.run(command))
         except GonioError as refusal:
             outcome.set_exception(refusal)
-            return
-        if isinstance(command, Follow):
-            self._state.note_target(command.target)
-            outcome.set_result(
-                f"following {format_hertz(command.target.frequency_hz) if command.target else 'the strongest'}"
-            )
-        else:
-            self._flush()
-            self._state.note_tuning(command.tuning.frequency_hz)
-            outcome.set_result(f"tuned to {format_hertz(command.tuning.frequency_hz)}")
 
     def _take(self, event: Event) -> None:
         match event:
@@ -154,8 +130,7 @@ class Session:
             self._state.add_fix(fix)
             if self.hunt and fix.pose:
                 self.hunt.move("", self._options.station.posed(fix.pose))
-            if self._recorder:
-                self._recorder.add(fix, self.source.tables)
+            self._controls.add(fix)
             if group := self._grouping.add(fix):
                 self._complete(group)
             elif self._options.bursts and fix.valid:  # the live views need not wait for a burst's end
@@ -172,7 +147,7 @@ class Session:
         mean, averaged = average(group, self.source.tables)
         sighting = self._options.station.sight(mean, self._array.axes, averaged, sum(fix.signal for fix in group) or 1)
         self._state.add_sighting(sighting)
-        if self.hunt and (line := sighting.line_of_bearing):
+        if self.hunt and not self._controls.turn and (line := sighting.line_of_bearing):
             self.hunt.add("", line)
         return sighting
 

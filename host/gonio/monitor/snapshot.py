@@ -1,11 +1,11 @@
 """What the live views show at one moment. Nothing in it changes, so any thread may read it."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from gonio.monitor.station import Sighting, Station
 from gonio.numerics import Floats
-from gonio.sources.base import BandScan, Link
+from gonio.sources.base import BandScan, Link, Tuning
 
 TRACE_S = 60
 
@@ -34,6 +34,36 @@ class BandView:
     bearings_deg: Floats
     scan: BandScan | None
     has_target: bool
+
+
+class Notice(NamedTuple):
+    """What a command did, or what went wrong by itself, for every viewer."""
+
+    number: int
+    text: str
+    is_warning: bool
+
+
+class TurnView(NamedTuple):
+    is_done: list[list[bool]]
+    """As `Coverage` has it."""
+    range_m: float | None
+    """From the beacon."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The controls that a session offers, and how they stand."""
+
+    offered: tuple[str, ...] = ()
+    tuning: Tuning = field(default_factory=Tuning)
+    foxes: tuple[tuple[str, float], ...] = ()
+    """Each one's name and frequency."""
+    recording: str | None = None
+    """The file's name, while one is being written."""
+    recording_trouble: str | None = None
+    turn: TurnView | None = None
+    notices: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,3 +98,6 @@ class Snapshot:
     trace: list[tuple[float, float, float | None]]
     """The age, bearing and mirror of valid sightings within TRACE_S."""
     band: BandView | None
+    valid_age_s: float | None = None
+    """Since the last valid bearing."""
+    panel: Panel = field(default_factory=Panel)

@@ -18,11 +18,16 @@ _GAIN_PATIENCE_S = 4.0
 _MOST_V2_LINES = 20
 
 
+def require_tunable(wish: Wish) -> None:
+    if (centre_hz := wish.centre_at(USUAL_RATE_HZ)) and not TUNER_RANGE_HZ[0] <= centre_hz <= TUNER_RANGE_HZ[1]:
+        raise DataError(f"a KrakenSDR tunes from 24 MHz to 1.766 GHz, and not to {format_hertz(centre_hz)}")
+
+
 class KrakenControl:
-    """For one connection to the data port."""
+    """For one wish, on one connection to the data port."""
 
     def __init__(self, url: str, address: tuple[str, int], wish: Wish, warn: Warn) -> None:
-        self._url, self._address, self._wish = url, (address[0], address[1] + 1), wish
+        self._url, self._address, self.wish = url, (address[0], address[1] + 1), wish
         self._gain_db = None if wish.gain_db is None else nearest(wish.gain_db, TUNER_GAINS_DB)
         self._warn_of_gain = once(warn)
         self._centre_hz: float | None = None
@@ -32,7 +37,7 @@ class KrakenControl:
     def accepts(self, frame: Frame) -> bool:
         """Sends what the frame shows to be needed, and tells whether it is from the wanted centre."""
         if not self._centre_hz or frame.has_data:  # only data frames have the rate after decimation
-            self._centre_hz = self._wish.centre_at(frame.rate_hz or self._wish.rate_hz or USUAL_RATE_HZ)
+            self._centre_hz = self.wish.centre_at(frame.rate_hz or self.wish.rate_hz or USUAL_RATE_HZ)
         centre_hz, now_s = self._centre_hz, SYSTEM_CLOCK.monotonic_s()
         is_tuned = not centre_hz or abs(frame.centre_hz / centre_hz - 1) < _SAME_CENTRE
         needs_tuning, needs_gain = (
@@ -64,8 +69,7 @@ class KrakenControl:
 
     def _send(self, frame: Frame, centre_hz: float | None, gain_db: float | None) -> None:
         """It serves one client at a time, so this leaves as soon as it is done."""
-        if centre_hz and not TUNER_RANGE_HZ[0] <= centre_hz <= TUNER_RANGE_HZ[1]:
-            raise DataError(f"a KrakenSDR tunes from 24 MHz to 1.766 GHz, and not to {format_hertz(centre_hz)}")
+        require_tunable(Wish(centre_hz))
         try:
             with socket.create_connection(self._address, _REPLY_PATIENCE_S) as link, link.makefile("rb") as replies:
                 for message in (_v2_messages if frame.is_v2 else _messages)(centre_hz, gain_db, frame.channels):

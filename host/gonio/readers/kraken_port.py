@@ -13,11 +13,11 @@ from io import BufferedReader
 
 from gonio.clock import SYSTEM_CLOCK
 from gonio.errors import Warn, once
-from gonio.iq.recording import CutOff, Recording
+from gonio.iq.recording import Chunk, CutOff, Recording
 from gonio.readers.kraken import Frame, chunks_of, read_frame
-from gonio.readers.kraken_control import KrakenControl
+from gonio.readers.kraken_control import KrakenControl, require_tunable
 from gonio.readers.kraken_dates import Fetched, FrameDates
-from gonio.readers.tuning import USUAL_RATE_HZ, Unreachable, Wish, address_of, cause_of
+from gonio.readers.tuning import USUAL_RATE_HZ, Dial, Unreachable, Wish, address_of, cause_of
 from gonio.units import format_hertz
 
 USUAL_PORT = 5000
@@ -32,25 +32,29 @@ _LATE_S = 3.0
 def read_kraken_port(url: str, wish: Wish, cleanup: ExitStack, warn: Warn) -> Recording:
     """Each call of `chunks` connects afresh."""
     address, leaving = address_of(url, USUAL_PORT), cleanup.enter_context(ExitStack())
+    dial = Dial(wish, require_tunable)
 
-    def frames() -> Iterator[Frame]:
-        link = _Link(url, address, wish, warn)
+    def chunks() -> Iterator[Chunk]:
+        link = _Link(url, address, dial, warn)
         leaving.pop_all()  # the connection before has been left already
         leaving.callback(link.leave)
         try:
-            yield from link.frames()
+            for chunk in chunks_of(link.frames(), url, warn):
+                yield link.taken_with.marked(chunk)
         finally:
             link.leave()
 
-    return Recording(url, lambda: chunks_of(frames(), url, warn), is_live=True)
+    return Recording(url, chunks, is_live=True, tuner=dial)
 
 
 class _Link:
-    def __init__(self, url: str, address: tuple[str, int], wish: Wish, warn: Warn) -> None:
-        self._url, self._address, self._wish, self._warn = url, address, wish, warn
+    def __init__(self, url: str, address: tuple[str, int], dial: Dial, warn: Warn) -> None:
+        self._url, self._address, self._dial, self._warn = url, address, dial, warn
+        self.taken_with = dial.wish
+        """The settings of the frame that was yielded last."""
         self._warn_of_age = once(warn)
-        self._control, self._dates = KrakenControl(url, address, wish, warn), FrameDates()
-        self._held: queue.SimpleQueue[Frame | Exception] = queue.SimpleQueue()
+        self._control, self._dates = KrakenControl(url, address, dial.wish, warn), FrameDates()
+        self._held: queue.SimpleQueue[tuple[Frame, Wish] | Exception] = queue.SimpleQueue()
         self._is_leaving, self._was_taken = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -58,12 +62,13 @@ class _Link:
     def frames(self) -> Iterator[Frame]:
         while not self._is_leaving.is_set():
             try:
-                frame = self._held.get(timeout=_POLL_S)
+                taken = self._held.get(timeout=_POLL_S)
             except queue.Empty:
                 continue
             self._was_taken.set()
-            if isinstance(frame, Exception):
-                raise frame
+            if isinstance(taken, Exception):
+                raise taken
+            frame, self.taken_with = taken
             yield frame
         raise Unreachable(f"the KrakenSDR at {self._url} has been left")
 
@@ -106,13 +111,20 @@ class _Link:
                 return
             request = b"" if frame.is_v2 else b"IQDownload"
             for fresh in self._dates.fresh(Fetched(self._with_rate(frame), asked_s, begun_s, SYSTEM_CLOCK.unix_s())):
-                if self._control.accepts(fresh):
+                if self._accepts(fresh):
                     self._hand_over(fresh)
                 elif fresh.index is not None:  # it counts for the time alone
                     self._hand_over(replace(fresh, has_data=False, payload=b""))
 
+    def _accepts(self, frame: Frame) -> bool:
+        if (wish := self._dial.wish) is not self._control.wish:
+            self._control = KrakenControl(self._url, self._address, wish, self._warn)
+        with self._dial.trying(wish):
+            return self._control.accepts(frame)
+        return False
+
     def _with_rate(self, frame: Frame) -> Frame:
-        given_hz = self._wish.rate_hz
+        given_hz = self._dial.wish.rate_hz
         if frame.has_data and frame.rate_hz and given_hz and abs(frame.rate_hz / given_hz - 1) > 1e-9:
             self._warn(f"{self._url} samples at {format_hertz(frame.rate_hz)}, which only its own settings can change")
         return replace(frame, rate_hz=given_hz or USUAL_RATE_HZ) if frame.is_v2 else frame
@@ -125,4 +137,4 @@ class _Link:
         while not (frame.is_v2 or self._held.empty() or self._is_leaving.is_set()):
             self._was_taken.wait(_POLL_S)
             self._was_taken.clear()
-        self._held.put(frame)
+        self._held.put((frame, self._control.wish))

@@ -15,6 +15,7 @@ from gonio.readers.tuning import (
     TUNER_RANGE_HZ,
     USUAL_GAIN_DB,
     USUAL_RATE_HZ,
+    Dial,
     Unreachable,
     Wish,
     address_of,
@@ -36,22 +37,28 @@ _PATIENCE_S = 6.0  # the server hangs up after 5 s with no samples
 def read_rtl_tcp(url: str, wish: Wish, cleanup: ExitStack, warn: Warn) -> Recording:
     """The server answers no command, not even a failure, so what it cannot do is refused here."""
     address, rate_hz = address_of(url, USUAL_PORT), round(wish.rate_hz or USUAL_RATE_HZ)
-    centre_hz = round(wish.centre_at(rate_hz) or 0)
     if not any(low <= rate_hz <= high for low, high in _RATES_HZ):
         raise DataError(
             f"an RTL-SDR takes 225 to 300 kHz, or 0.9 to 3.2 MHz, as its sample rate, and not {format_hertz(rate_hz)}"
         )
-    if not 0 < centre_hz < 2**32:
-        raise DataError(f"an RTL-SDR cannot be tuned to {format_hertz(centre_hz)}")
+    _centre_hz(wish, rate_hz)
+    dial = Dial(wish)
 
-    def produce() -> Generator[tuple[bytes, float, bool], None, None]:
-        count = round(_PIECE_S * rate_hz)
+    def produce() -> Generator[tuple[tuple[bytes, Wish], float, bool], None, None]:
+        count, in_force = round(_PIECE_S * rate_hz), None
         try:
             with socket.create_connection(address, _PATIENCE_S) as link, link.makefile("rb") as stream:
-                link.sendall(_commands(stream.read(GREETING.size), url, centre_hz, rate_hz, wish.gain_db))
-                stream.read(2 * round(SETTLING_S * rate_hz))
-                while len(data := stream.read(2 * count)) == 2 * count:
-                    yield data, count / rate_hz, True
+                greeting = stream.read(GREETING.size)
+                while True:
+                    follows = in_force is None or dial.wish is in_force
+                    while (wanted := dial.wish) is not in_force:
+                        with dial.trying(wanted):
+                            link.sendall(_commands(greeting, url, _centre_hz(wanted, rate_hz), rate_hz, wanted.gain_db))
+                            stream.read(2 * round(SETTLING_S * rate_hz))
+                            in_force = wanted
+                    if len(data := stream.read(2 * count)) < 2 * count:
+                        return
+                    yield (data, wanted), count / rate_hz, follows
         except (OSError, UnicodeError) as error:
             cure = "; it serves one program at a time" if isinstance(error, TimeoutError) else ""
             raise Unreachable(f"no rtl_tcp answers at {url}: {cause_of(error)}{cure}") from None
@@ -61,10 +68,17 @@ def read_rtl_tcp(url: str, wish: Wish, cleanup: ExitStack, warn: Warn) -> Record
 
     def chunks() -> Iterator[Chunk]:
         for piece in drain.pieces():
-            samples = decoded(piece.payload, "cu8")[None]
-            yield Chunk(samples, piece.time_s, rate_hz, centre_hz, piece.follows, piece.unix_time_s)
+            data, taken_with = piece.payload
+            samples, centre_hz = decoded(data, "cu8")[None], _centre_hz(taken_with, rate_hz)
+            yield taken_with.marked(Chunk(samples, piece.time_s, rate_hz, centre_hz, piece.follows, piece.unix_time_s))
 
-    return Recording(url, chunks, is_live=True)
+    return Recording(url, chunks, is_live=True, tuner=dial)
+
+
+def _centre_hz(wish: Wish, rate_hz: int) -> int:
+    if not 0 < (centre_hz := round(wish.centre_at(rate_hz) or 0)) < 2**32:
+        raise DataError(f"an RTL-SDR cannot be tuned to {format_hertz(centre_hz)}")
+    return centre_hz
 
 
 def _commands(greeting: bytes, url: str, centre_hz: int, rate_hz: int, gain_db: float | None) -> bytes:

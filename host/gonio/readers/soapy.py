@@ -5,6 +5,7 @@ import ctypes.util
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, suppress
 from ctypes import POINTER, byref, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from gonio.errors import DataError, Warn
 from gonio.iq.recording import Chunk, Recording
 from gonio.numerics import Complexes
 from gonio.readers.drain import Drain
-from gonio.readers.tuning import SETTLING_S, USUAL_GAIN_DB, USUAL_RATE_HZ, Unreachable, Wish
+from gonio.readers.tuning import SETTLING_S, USUAL_GAIN_DB, USUAL_RATE_HZ, Dial, Unreachable, Wish
 from gonio.units import format_hertz
 
 _RECEIVE = 1
@@ -81,14 +82,17 @@ class _Device:
             raise DataError(
                 f"{url} has {offered} channels that receive, and {channels} {'is' if channels == 1 else 'are'} needed"
             )
-        for channel in range(channels):
-            self._set_up(channel, wish)
+        self.set_up(wish)
         numbers = (c_size_t * channels)(*range(channels))
         self._stream = call["setupStream"](self._handle, _RECEIVE, b"CF32", numbers, channels, None)
         self._require(bool(self._stream), "open a stream")
         cleanup.callback(call["closeStream"], self._handle, self._stream)
         self._require(call["activateStream"](self._handle, self._stream, 0, 0, 0) == 0, "start its stream")
         cleanup.callback(call["deactivateStream"], self._handle, self._stream, 0, 0)
+
+    def set_up(self, wish: Wish) -> None:
+        for channel in range(self._channels):
+            self._set_up(channel, wish)
 
     def _set_up(self, channel: int, wish: Wish) -> None:
         call, place, rate_hz = self._call, (self._handle, _RECEIVE, channel), wish.rate_hz or USUAL_RATE_HZ
@@ -136,22 +140,36 @@ def read_soapy(url: str, channels: int, wish: Wish, cleanup: ExitStack, warn: Wa
     """`url` is soapy:// and then the device's arguments, such as driver=hackrf."""
     functions = _library()
 
-    def produce() -> Generator[tuple[tuple[Complexes, float, float], float, bool], None, None]:
+    dial = Dial(wish)
+
+    def produce() -> Generator[tuple[tuple[Chunk, Wish], float, bool], None, None]:
         with ExitStack() as opened:
-            device = _Device(functions, url, channels, wish, opened)
+            in_force = dial.wish
+            device = _Device(functions, url, channels, in_force, opened)
             count = max(round(_PIECE_S * device.rate_hz), 1)
-            for _ in range(round(SETTLING_S / _PIECE_S)):
-                device.read(count)
             while True:
-                samples, follows = device.read(count)
-                yield (samples, device.rate_hz, device.centre_hz), count / device.rate_hz, follows
+                for _ in range(round(SETTLING_S / _PIECE_S)):
+                    device.read(count)
+                while dial.wish is in_force:
+                    samples, follows = device.read(count)
+                    yield (
+                        (Chunk(samples, 0, device.rate_hz, device.centre_hz), in_force),
+                        count / device.rate_hz,
+                        follows,
+                    )
+                is_set = False
+                while not is_set:  # what a refused change has half done is undone too
+                    with dial.trying(in_force := dial.wish):
+                        device.set_up(in_force)
+                        is_set = True
 
     drain = Drain(url, produce, warn)
     cleanup.callback(drain.close)
 
     def chunks() -> Iterator[Chunk]:
         for piece in drain.pieces():
-            samples, rate_hz, centre_hz = piece.payload
-            yield Chunk(samples, piece.time_s, rate_hz, centre_hz, piece.follows, piece.unix_time_s)
+            chunk, taken_with = piece.payload
+            dated = replace(chunk, time_s=piece.time_s, follows=piece.follows, unix_time_s=piece.unix_time_s)
+            yield taken_with.marked(dated)
 
-    return Recording(url, chunks, is_live=True)
+    return Recording(url, chunks, is_live=True, tuner=dial)

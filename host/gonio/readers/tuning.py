@@ -1,11 +1,13 @@
 """What a live receiver is asked for, and where it is."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import count
 from urllib.parse import urlsplit
 
 from gonio.errors import DataError, LinkLost
-from gonio.iq.recording import CutOff
+from gonio.iq.recording import Chunk, CutOff
 
 USUAL_RATE_HZ = 2.4e6
 USUAL_GAIN_DB = 33.8
@@ -36,6 +38,14 @@ class Wish:
     gain_db: float | None = None
     cycle_hz: float | None = None
     """Of a fast switch in front of it."""
+    number: int = 0
+    """It counts the changes since the start."""
+    band_hz: tuple[float, float] | None = None
+    """The channel that a change has asked for."""
+
+    def marked(self, chunk: Chunk) -> Chunk:
+        """Returns the chunk as one that was taken with these settings."""
+        return replace(chunk, tuning=self.number, band_hz=self.band_hz)
 
     def centre_at(self, rate_hz: float) -> float | None:
         """Returns the centre: as given, or a little under a narrow channel, or in the middle of a wide band."""
@@ -46,6 +56,43 @@ class Wish:
         if self.cycle_hz:  # the spike then folds as far from the channel as it can
             beside_hz = (beside_hz // self.cycle_hz + 0.5) * self.cycle_hz
         return float(round((low_hz + high_hz) / 2 - (beside_hz if high_hz - low_hz < 2 * beside_hz else 0)))
+
+
+class Dial:
+    """The `Tuner` of every receiver. Its reader looks at `wish` between two pieces, and on each new connection."""
+
+    def __init__(self, wish: Wish, check: Callable[[Wish], None] = lambda _: None) -> None:
+        self.wish = self._before = wish
+        self.failure: str | None = None
+        self._check, self._numbers = check, count(1)
+
+    @property
+    def number(self) -> int:
+        return self.wish.number
+
+    @property
+    def gain_db(self) -> float | None:
+        return self.wish.gain_db
+
+    def ask(self, band_hz: tuple[float, float] | None, gain_db: float | None) -> None:
+        wish = replace(self.wish, number=next(self._numbers), gain_db=self.gain_db if gain_db is None else gain_db)
+        if band_hz:
+            wish = replace(wish, centre_hz=None, channel_hz=band_hz, band_hz=band_hz)
+        self._check(wish)
+        self._before, self.wish, self.failure = self.wish, wish, None
+
+    def take_back(self, cause: str) -> None:
+        self.wish, self.failure = self._before, cause
+
+    @contextmanager
+    def trying(self, wish: Wish) -> Iterator[None]:
+        """A change that the receiver refuses is taken back. Settings with none to go back to end the run."""
+        try:
+            yield
+        except DataError as refusal:
+            if isinstance(refusal, LinkLost) or wish is self._before:
+                raise
+            self.take_back(str(refusal))
 
 
 def nearest(wanted: float, choices: Sequence[float]) -> float:

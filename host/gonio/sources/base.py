@@ -11,15 +11,18 @@ from gonio.solvable import Tables
 
 POLL_S = 0.2
 """The usual time-out of a read: short enough for a dial that shows a bearing's age."""
+TUNING_PATIENCE_S = 25.0  # a KrakenSDR calibrates itself after each change of frequency
 
 Link = Literal["connected", "reconnecting", "replaying"]
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """What a source is asked to listen to."""
+    """What a source is asked to listen to. None leaves a setting as it is."""
 
-    frequency_hz: float
+    frequency_hz: float | None = None
+    gain_db: float | None = None
+    squelch_percent: int | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,13 @@ class FixSource(ABC):
     """Whether each fix comes with its own noise, as from I/Q."""
     has_own_clock: bool = False
     """Whether a fix's `time_s` shows when it was taken, and its `unix_time_s` only when it arrived."""
+    settings: frozenset[str] = frozenset()
+    """The fields of a `Tuning` that it can change. A source that has any is live, and can take new tables."""
+
+    @property
+    def tuning(self) -> Tuning:
+        """What it is set to, as far as that is known."""
+        return Tuning()
 
     @abstractmethod
     def read(self, timeout_s: float) -> list[Event]:
@@ -79,6 +89,10 @@ class FixSource(ABC):
     def tune(self, tuning: Tuning) -> None:
         """Retunes, for this connection and every later one. Raises GonioError if that cannot be done."""
         raise GonioError(f"{self.name} cannot be tuned")
+
+    def use_tables(self, tables: Tables) -> None:
+        """Solves with a new calibration of the same array from now on."""
+        raise GonioError(f"{self.name} cannot take other tables")
 
     def follow(self, target: Target | None) -> None:
         """Follows that transmitter, or with None the strongest."""

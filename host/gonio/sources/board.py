@@ -4,13 +4,16 @@ from collections.abc import Collection, Generator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import chain, islice
+from typing import Any
 
 from gonio.clock import SYSTEM_CLOCK
 from gonio.errors import BoardLost, Warn, python_warning
 from gonio.estimate.calibration import coverage_warning
 from gonio.fix import Fix
 from gonio.link.board import Board, Settings
+from gonio.link.flash import update_tables
 from gonio.link.ports import find_port, port_with_serial_number, usb_serial_number
+from gonio.solvable import Tables
 from gonio.sources.base import POLL_S, Event, FixSource, LinkChange, Tuning
 
 _SILENCE_S = 4.0  # a board sends its status every second
@@ -23,6 +26,7 @@ class BoardSource(FixSource):
     """A failure to connect at the start is an error. The search for the board leaves the `taken` ports alone."""
 
     has_own_clock = True
+    settings = frozenset({"frequency_hz", "squelch_percent"})
 
     def __init__(self, port: str | None, settings: Settings, warn: Warn, taken: Collection[str] = ()) -> None:
         self._asked_port, self._settings, self._warn, self._taken = port, settings, warn, taken
@@ -44,11 +48,24 @@ class BoardSource(FixSource):
             self._warn(f"{error}; reconnecting")
             return [LinkChange("reconnecting")]
 
+    @property
+    def tuning(self) -> Tuning:
+        return self._tuning
+
     def tune(self, tuning: Tuning) -> None:
         if not self._board:
             raise BoardLost(f"the board on {self.name} has gone, so it cannot be tuned now")
-        self._apply(self._board, Settings(tuning.frequency_hz))
-        self._settings = replace(self._settings, frequency_hz=tuning.frequency_hz)
+        changes: dict[str, Any] = {
+            name: value for name in self.settings if (value := getattr(tuning, name)) is not None
+        }
+        self._apply(self._board, Settings(**changes))
+        self._settings = replace(self._settings, **changes)
+
+    def use_tables(self, tables: Tables) -> None:
+        """Stores them on the board, which restarts. If that fails, the next read connects again."""
+        self.close()
+        update_tables(tables, self.name)
+        self._connect(self.name)
 
     def close(self) -> None:
         self._board = None
@@ -66,6 +83,7 @@ class BoardSource(FixSource):
 
     def _apply(self, board: Board, settings: Settings) -> None:
         board.apply(settings)
+        self._tuning = Tuning(board.status.frequency_hz, squelch_percent=board.status.settings.squelch_percent)
         if doubt := coverage_warning(board.tables, board.status.frequency_hz):
             self._warn(doubt)
 

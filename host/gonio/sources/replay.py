@@ -34,18 +34,19 @@ class ReplaySource(FixSource):
         self.name, self.identity, self.tables = str(path), str(path.resolve()), tables
         self._path, self._antennas, self._pace, self._warn = path, antennas, pace, warn
         self._warn_of_coverage, self.measures_noise = once(warn), has_measured_noise(path)
-        self._unread = self._fixes()
+        self.fixes = self._fixes()
+        """Those that have not been read."""
         self._next: Fix | None = None
         self._due_s, self._latest_s = -math.inf, math.inf
 
     def read(self, timeout_s: float) -> list[Event]:
-        if not (fix := self._next or next(self._unread, None)):
+        if not (fix := self._next or next(self.fixes, None)):
             return [End()]
         self._next = None if self._wait_for(fix, timeout_s) else fix
         return [] if self._next else [fix]
 
     def close(self) -> None:
-        self._unread.close()
+        self.fixes.close()
 
     def _wait_for(self, fix: Fix, timeout_s: float) -> bool:
         """Returns whether the fix is due by the end of the wait."""

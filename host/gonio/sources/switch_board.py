@@ -75,8 +75,8 @@ class SwitchBoard:
         self._port, self._cycle, self._warn, self._warn_of_loss = board.port, board.tables.cycle, warn, once(warn)
         self._found_dwell_us = self.dwell_us = board.stepping.dwell_us
         self._clock_hz = board.stepping.clock_hz
-        is_narrow = channel_hz is not None and channel_hz[1] - channel_hz[0] <= 2 * self._cycle.rate_hz()
-        self._channel_hz = channel_hz if is_narrow and self._cycle.channels == 1 else None
+        self._first_channel_hz = channel_hz
+        self._listen_to(channel_hz)
         self._lock, self._is_closed = threading.Lock(), False
         self._troubles: deque[bool] = deque(maxlen=_TROUBLED_OF[1])
         self._failed_us: deque[float] = deque(maxlen=_REMEMBERED_FAILURES)
@@ -110,18 +110,27 @@ class SwitchBoard:
                     self._board.step(self._found_dwell_us)
                 self._board.close()
 
+    def _listen_to(self, channel_hz: tuple[float, float] | None) -> None:
+        is_narrow = channel_hz is not None and channel_hz[1] - channel_hz[0] <= 2 * self._cycle.rate_hz()
+        self._channel_hz = channel_hz if is_narrow and self._cycle.channels == 1 else None
+
     def _chunks(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         pause_s = _PAUSES_S[0]
         while first := next(chunks, None):
             before_us = self.dwell_us
+            self._listen_to(first.band_hz or self._first_channel_hz)
             self._tell(self.look(chunks), before_us)
             self._troubles.clear()
             for count, chunk in enumerate(chunks):
+                if chunk.band_hz != first.band_hz:  # another channel has other neighbours
+                    self._failed_us.clear()
+                    pause_s = _PAUSES_S[0]
+                    break
                 yield replace(chunk, dwell_us=self.dwell_us, follows=chunk.follows and count > 0)
                 if sum(self._troubles) >= _TROUBLED_OF[0] and chunk.time_s - first.time_s > pause_s:
+                    self._failed_us.append(self.dwell_us)
+                    pause_s = min(2 * pause_s, _PAUSES_S[1])
                     break
-            self._failed_us.append(self.dwell_us)
-            pause_s = min(2 * pause_s, _PAUSES_S[1])
 
     def _tell(self, choice: DwellChoice | None, before_us: float) -> None:
         if choice and choice.crowding > CLEAN:

@@ -159,6 +159,7 @@ class SdrSampler:
         array, faults, hertz = self._array, self.faults, emitter.frequency_hz
         towards = unit_vectors(emitter.az_deg, emitter.el_deg)[: array.positions_m.shape[1]]
         voltages = np.exp(1j * TAU * hertz / array.signal.wave_speed_m_s * (array.positions_m @ towards))
+        voltages = voltages * (emitter.gains or 1)
         if self._antennas:
             voltages = voltages * self._antennas(np.array([emitter.az_deg]), hertz)[0, 0]
         voltages[list(faults.dead)] = 0

@@ -19,6 +19,8 @@ class Emitter:
     pulse_s: tuple[float, float, float] | None = None
     """How long it is on, its period, and when it first starts."""
     el_deg: float = 0.0
+    gains: tuple[complex, ...] = ()
+    """What its echoes and the antennas multiply each antenna's voltage by."""
 
 
 @dataclass(frozen=True)

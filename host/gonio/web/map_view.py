@@ -1,23 +1,23 @@
 """What the live map draws. Points are in Web Mercator, as tiles are: x east and y south, from 0 to 1 over the world."""
 
-import base64
+import json
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from gonio.monitor.hunt import Answer, Hunt, StationLog
 from gonio.monitor.station import LineOfBearing
-from gonio.numerics import Floats, LatLon
-from gonio.position.estimator import Solution
-from gonio.position.likelihood import Likelihood
+from gonio.numerics import LatLon
+from gonio.position.frequencies import same_frequency_hz
 from gonio.position.surface import WGS84, onwards, towards
 from gonio.units import format_hertz
+from gonio.web.downloads import places_text
+from gonio.web.heat import Square, heat_map
 
-_HEAT_CELLS = 56
-_HEAT_PLACES = 150
-_HEAT_NEPERS = 9.0
-_EDGE_NEPERS = 3.0  # a Gaussian's fall to its 95% ellipse
+_KEPT_HEATS = 4  # one for each of a few viewers
+_HEAT_ELLIPSES = 2.5  # across a valid place's heat map
 _SHOWN_BEARINGS = 12
 _LEAST_VIEW_M = 300.0
 _EQUATOR_M = 2 * math.pi * WGS84.a
@@ -26,14 +26,14 @@ _EQUATOR_M = 2 * math.pi * WGS84.a
 class MapView:
     def __init__(self, hunt: Hunt) -> None:
         self._hunt = hunt
-        self._heat: tuple[Answer, dict[str, Any] | None] | None = None
+        self._heat = lru_cache(_KEPT_HEATS)(heat_map)
 
-    def describe(self, wanted_hz: float | None = None, wanted_number: int = 0) -> dict[str, Any]:
-        """Of the transmitter with that frequency and number; by default, of the one with the most bearings."""
+    def describe(
+        self, wanted_hz: float = 0, wanted_number: int = 0, tuned_hz: float | None = None, in_view: Square | None = None
+    ) -> dict[str, Any]:
+        """Of the transmitter with that frequency and number; or the tuned one; or the one with the most bearings."""
         logs, answers = self._hunt.logs(), self._hunt.latest()
-        answer = max(answers, key=lambda one: one.solution.place.bearings, default=None)
-        if wanted_hz and answers:
-            answer = min(answers, key=lambda one: np.nan_to_num(abs(one.frequency_hz - wanted_hz), nan=np.inf))
+        answer = _chosen(answers, wanted_hz, tuned_hz)
         sharing = [one for one in answers if answer and one.solution.place.name == answer.solution.place.name]
         answer = next((one for one in sharing if one.solution.place.transmitter == wanted_number), answer)
         others = [one.solution.place for one in sharing if one is not answer and one.solution.place.valid]
@@ -47,8 +47,6 @@ class MapView:
             "place": place and vars(place),
         }
         chart = _Chart(framed or [(0.0, 0.0)])
-        if answer and (not self._heat or self._heat[0] is not answer):
-            self._heat = answer, chart.heat(answer)
         return facts | {
             "frame": {"centre": chart.centre.tolist(), "size": chart.size, "metres": chart.metres} if framed else None,
             "stations": [chart.station(log, target) for log in logs],
@@ -64,8 +62,18 @@ class MapView:
                 for other in others
                 if other.lat_lon
             ],
-            "heat": self._heat[1] if answer and self._heat else None,
+            "heat": self._heat(answer, chart.heat_square(answer, in_view), chart.metres) if answer else None,
+            "geojson": json.loads(places_text([one.solution.place for one in sharing], "geojson")),
         }
+
+
+def _chosen(answers: list[Answer], wanted_hz: float, tuned_hz: float | None) -> Answer | None:
+    """After a retune, the last fox's place must not pass for the new one's."""
+    if not (hertz := wanted_hz or tuned_hz):
+        return max(answers, key=lambda one: one.solution.place.bearings, default=None)
+    if not wanted_hz:
+        answers = [one for one in answers if not abs(one.frequency_hz - hertz) > 2 * same_frequency_hz(hertz)]
+    return min(answers, key=lambda one: np.nan_to_num(abs(one.frequency_hz - hertz), nan=np.inf), default=None)
 
 
 def _choice(answer: Answer) -> dict[str, Any]:
@@ -84,7 +92,7 @@ class _Chart:
     def __init__(self, framed: list[LatLon]) -> None:
         self._first_lon_deg = framed[0][1]
         points = np.array(self.points(framed))
-        self.metres = _EQUATOR_M * max(math.cos(math.radians(framed[-1][0])), 0.08)
+        self.metres = _EQUATOR_M * max(math.cos(math.radians(round(framed[-1][0], 2))), 0.08)
         self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.size = max(1.5 * float(np.ptp(points, axis=0).max()), _LEAST_VIEW_M / self.metres)
 
@@ -120,42 +128,13 @@ class _Chart:
             if math.isfinite(angle_deg)
         ]
 
-    def heat(self, answer: Answer) -> dict[str, Any] | None:
-        """The likelihood, a byte for each cell: around a valid place, and otherwise over all that is in view."""
-        whole, place = answer.solution.likelihood, answer.solution.place
-        if not whole:
-            return None
-        centre, size = self.centre, 2 * self.size
+    def heat_square(self, answer: Answer, in_view: Square | None) -> Square:
+        """Returns what lies around a valid place, or else all that is framed; but a closer view if there is one."""
+        place, centre, size = answer.solution.place, self.centre.tolist(), 2 * self.size
         if place.valid and place.lat_lon and place.major_m:
-            centre, size = np.array(self.points([place.lat_lon])[0]), min(size, 5 * place.major_m / self.metres)
-        east, south = np.meshgrid(
-            *[middle + size * ((np.arange(_HEAT_CELLS) + 0.5) / _HEAT_CELLS - 0.5) for middle in centre]
-        )
-        points = whole.surface.points(_lat_lon(east.ravel(), south.ravel()))
-        logs = _log_likelihoods(answer.solution, whole, points)
-        levels = (255 * (1 + (logs - logs.max()) / _HEAT_NEPERS)).clip(0, 255).astype(np.uint8)
-        return {
-            "centre": centre.tolist(),
-            "size": size,
-            "cells": _HEAT_CELLS,
-            "levels": base64.b64encode(levels.tobytes()).decode(),
-        }
-
-
-def _log_likelihoods(solution: Solution, whole: Likelihood, points: Floats) -> Floats:
-    """Where errors are shared, a valid place is drawn as the fit has it, and otherwise each bearing counts for less."""
-    place, surface = solution.place, whole.surface
-    if solution.shared and place.valid:
-        away_m = (points - solution.shared.point) @ surface.frames(solution.shared.point).T
-        return np.asarray(-_EDGE_NEPERS * np.einsum("pa,ab,pb->p", away_m, solution.shared.ellipse, away_m))
-    step = -(-len(whole.observations) // _HEAT_PLACES)
-    some = Likelihood(surface, whole.observations[::step], whole.blur_m) if step > 1 else whole
-    # A sample of the places peaks a little aside, so it is shifted to where all of them do.
-    if step > 1 and place.lat_lon:
-        best = surface.points(np.array([place.lat_lon]))
-        points = points + some.climb(best, np.array([solution.scale]), best[0], np.inf)[0] - best
-    return solution.worth * step * some.logs(points, solution.scale)
-
-
-def _lat_lon(east: Floats, south: Floats) -> Floats:
-    return np.column_stack([np.degrees(np.arctan(np.sinh(2 * np.pi * (0.5 - south)))), 360 * (east - 0.5)])
+            centre, size = self.points([place.lat_lon])[0], 2 * _HEAT_ELLIPSES * place.major_m / self.metres
+        elif in_view:
+            size = math.inf
+        east, south, size = in_view if in_view and in_view[2] < size else (*centre, size)
+        step = 2.0 ** (math.ceil(2 * math.log2(size)) / 2) / 8  # in steps, so that a small move needs no new one
+        return round(east / step) * step, round(south / step) * step, 9 * step

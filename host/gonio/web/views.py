@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gonio.iq.sources import FULL_LEVEL_DB, SourceRow
-from gonio.monitor.snapshot import TRACE_S, BandView, Snapshot
+from gonio.monitor.snapshot import TRACE_S, BandView, Panel, Snapshot
 from gonio.units import format_hertz
 
 _MOST_LISTED = 40
@@ -33,6 +33,18 @@ def state_view(snapshot: Snapshot) -> dict[str, Any]:
         "residuals": snapshot.residuals_deg,
         "trace_s": TRACE_S,
         "has_spectrum": snapshot.band is not None,
+        "tuned_hz": snapshot.tuned_hz,
+        "valid_age_s": snapshot.valid_age_s,
+        "panel": _panel_view(snapshot.panel),
+    }
+
+
+def _panel_view(panel: Panel) -> dict[str, Any]:
+    return vars(panel) | {
+        "tuning": vars(panel.tuning),
+        "foxes": [{"name": name, "frequency": format_hertz(hertz), "hz": hertz} for name, hertz in panel.foxes],
+        "turn": panel.turn and panel.turn._asdict(),
+        "notices": [notice._asdict() for notice in panel.notices],
     }
 
 

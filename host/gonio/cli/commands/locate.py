@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -48,10 +49,10 @@ def run(options: Namespace) -> None:
 
 
 def _live(options: Namespace) -> None:
+    from gonio.cli.serving import serving
     from gonio.monitor.hunt import Hunt
     from gonio.monitor.remote import following
     from gonio.web.routes import map_routes
-    from gonio.web.server import serve
 
     if options.track or options.declination or options.by not in (None, ["none"]):
         raise GonioError(
@@ -65,7 +66,7 @@ def _live(options: Namespace) -> None:
     header = located.csv_header()
     with suppress(KeyboardInterrupt), ExitStack() as cleanup:
         if options.web:
-            note(f"The live map is at {cleanup.enter_context(serve(map_routes(hunt), options.web, options.tiles))}")
+            cleanup.enter_context(serving(partial(map_routes, hunt), options, has_controls=False))
         cleanup.enter_context(following(options.station, hunt, warn))
         for places in islice(hunt.answers(), options.count):
             located = replace(located, places=places)

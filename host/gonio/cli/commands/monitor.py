@@ -1,5 +1,6 @@
 """gonio monitor"""
 
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Collection
@@ -11,15 +12,16 @@ from pathlib import Path
 from gonio.api import Tables, load
 from gonio.cli.gps_option import open_gps
 from gonio.cli.live_view import page_of, show_dial
-from gonio.cli.messages import warn
+from gonio.cli.messages import note, warn
 from gonio.cli.recordings import opened, scanner_for, switch_board
 from gonio.clock import SYSTEM_CLOCK
-from gonio.errors import GonioError
+from gonio.errors import DISK_FULL, GonioError
 from gonio.files.recording import embedded_tables, has_poses
 from gonio.gps.live import is_log
 from gonio.iq.diagnostics import Diagnostics
 from gonio.link.board import Settings
 from gonio.monitor.outputs.rows import RowWriter
+from gonio.monitor.resume import resumed_tables
 from gonio.monitor.session import MonitorOptions, Session
 from gonio.monitor.stages.pose import Gps
 from gonio.monitor.station import Station, usual_name
@@ -36,6 +38,8 @@ _OF_SAMPLES = ("sample_rate", "block", "band", "sources", "channels", "raw_forma
 
 def run(options: Namespace) -> None:
     station = _station(options)
+    if options.resume and not options.record:
+        raise GonioError("--resume goes on in a recording, so it needs --record")
     has_dial = options.format is None and sys.stdout.isatty()
     with suppress(KeyboardInterrupt), ExitStack() as cleanup:
         gps = _gps(options, cleanup)
@@ -45,7 +49,7 @@ def run(options: Namespace) -> None:
             station = replace(station, name=usual_name(source.identity, options.position))
         station.require_suits(source.tables.array.axes)
         _warn_of_mirror(options, station, source.tables.array.axes)
-        session = cleanup.enter_context(closing(Session(source, _chosen(options, station, gps), warn)))
+        session = cleanup.enter_context(closing(Session(source, _chosen(options, station, gps), warn, tell=note)))
         cleanup.enter_context(page_of(session, options))
         if isinstance(source, BoardSource) and not source.tables.offsets.range_hz[1]:
             warn("this board is not calibrated, so unequal cables give wrong bearings; run `gonio calibrate --port`")
@@ -59,6 +63,8 @@ def _chosen(options: Namespace, station: Station, gps: Gps | None) -> MonitorOpt
     return MonitorOptions(
         station,
         **{name: getattr(options, name) for name in ("noise", "average", "bursts", "valid_only", "count", "record")},
+        resume=options.resume,
+        foxes=tuple(options.fox or ()),
         hold_s=options.hold,
         gps=gps,
         nose_deg=options.nose or 0.0,
@@ -71,7 +77,13 @@ def _print_rows(session: Session, options: Namespace) -> None:
     array, is_averaged = session.source.tables.array, options.bursts or options.average > 1
     writer = RowWriter(sys.stdout, options.format or "csv", array, is_averaged, array.pairs if options.raw else ())
     for sighting in chain.from_iterable(session.steps()):
-        writer.write(sighting)
+        try:
+            writer.write(sighting)
+        except OSError as error:
+            if not (options.web and error.errno in DISK_FULL):
+                raise
+            session.announce("the disk is full, so no more rows are printed; the hunt goes on", is_warning=True)
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     if lost := session.snapshot().lost:
         warn(f"{lost:,} {'blocks were dropped' if options.iq else 'fixes were lost'} on the way")
 
@@ -120,6 +132,9 @@ def _receiver(options: Namespace, is_watched: bool, gps_ports: Collection[str], 
         load(options.tables) if options.tables else _boards_tables(options, gps_ports),
         Diagnostics(warn, options.antennas),
     )
+    if options.resume and (resumed := resumed_tables(tables, options.record)).crc != tables.crc:
+        note("The hunt goes on with the calibration that it made.")
+        tables = resumed
     recording = cleanup.enter_context(opened(options.iq, tables, options, diagnostics, gps_ports))
     require_rate(recording)
     will_not_wait = recording.is_live or (recording.length is None and not Path(options.iq[0]).is_file())

@@ -9,7 +9,7 @@ from gonio.iq.diagnostics import Diagnostics
 from gonio.iq.estimator import Estimator
 from gonio.iq.measured import MeasuredSolver
 from gonio.iq.scanner import BlockSamples, Scanner, ScanOptions
-from gonio.iq.sources import LEAST_SHOWN_POWER, Block, Picture, SourceRow
+from gonio.iq.sources import LEAST_SHOWN_HZ, LEAST_SHOWN_POWER, Block, Picture, SourceRow
 from gonio.iq.switched.heard import Doubt, Signal
 from gonio.iq.switched.listener import Listener
 from gonio.iq.switched.overview import stepped_powers
@@ -21,7 +21,7 @@ from gonio.units import format_hertz
 _LEAST_CYCLES = {1: 64, 2: 4}  # in a block, by the count of channels
 _SAME_DWELL = 3e-5  # the search for the clock's ratio covers so small a difference
 _OF_DWELL = (Doubt.NEIGHBOUR, Doubt.FOREIGN, Doubt.AT_EDGE, Doubt.MIXED, Doubt.NOT_SWITCHED)
-_LEAST_SHOWN_HZ, _SHOWN_COLUMNS = 400e3, 1024
+_SHOWN_COLUMNS = 1024
 
 
 class SwitchedScanner(Scanner):
@@ -144,7 +144,7 @@ def pair_noise_deg(signal: Signal, array: Array) -> float:
 
 def _picture(spectrum: BlockSpectrum, band_hz: tuple[float, float], rows: list[SourceRow]) -> Picture:
     """Of channel 0, copies and all. A narrow band is shown among its neighbours."""
-    middle_hz, half_hz = sum(band_hz) / 2, max(band_hz[1] - band_hz[0], _LEAST_SHOWN_HZ) / 2
+    middle_hz, half_hz = sum(band_hz) / 2, max(band_hz[1] - band_hz[0], LEAST_SHOWN_HZ) / 2
     low_hz, high_hz = np.clip(
         [middle_hz - half_hz, middle_hz + half_hz], *(spectrum.centre_hz + np.array([-0.5, 0.5]) * spectrum.rate_hz)
     )

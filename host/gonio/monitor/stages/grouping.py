@@ -23,13 +23,15 @@ class Grouping(Protocol):
 
 
 class ByCount:
-    """Groups of one size. An unfinished one is dropped."""
+    """Groups of one size, each on one frequency. An unfinished one is dropped."""
 
     def __init__(self, size: int) -> None:
         self._size = size
         self._group: list[Fix] = []
 
     def add(self, fix: Fix) -> list[Fix]:
+        if self._group and fix.tuned_hz != self._group[-1].tuned_hz:
+            self._group = []
         self._group.append(fix)
         if len(self._group) < self._size:
             return []

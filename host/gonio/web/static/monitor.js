@@ -1,7 +1,10 @@
 // The dial, the numbers and the charts. Charts are drawn in the page's own pixels, so that labels keep their size.
 
+import { drawControls } from "./controls.js";
+import { drawDrive } from "./drive.js";
 import { startMap } from "./map.js";
-import { byId, degrees, poll, shape, signedTurn } from "./parts.js";
+import { byId, degrees, setText, shape, signedTurn } from "./parts.js";
+import { link, poll, whenWoken } from "./server.js";
 import { startSpectrum } from "./spectrum.js";
 
 const RADIUS = 100;
@@ -117,7 +120,7 @@ function drawTrace(trace, spanS) {
 }
 
 function setPill(id, text, tone) {
-  if (byId(id).textContent !== text) byId(id).textContent = text;
+  setText(id, text);
   byId(id).dataset.tone = tone;
 }
 
@@ -135,6 +138,7 @@ function draw(state) {
   byId("gps").hidden = !state.gps;
   setPill("gps", `GPS: ${state.gps}`, { "no fix": "bad", fix: "good" }[state.gps] ?? "doubtful");
   byId("noise").textContent = state.noise_deg === null ? "–" : `${+state.noise_deg.toPrecision(3)}°`;
+  byId("hunt").classList.toggle("unfed", state.signal === "waiting" && state.rate_hz === 0);
   byId("advice").hidden = !state.advice;
   byId("advice").textContent = state.advice ?? "";
   drawBearing(state.bearing, state.heading_deg);
@@ -143,11 +147,15 @@ function draw(state) {
 }
 
 let last = null;
-poll(() => "state.json", POLL_MS, (state) => {
+function take(state) {
+  drawDrive(state);
+  drawControls(state);
   if (state?.has_map && byId("hunt").hidden) startMap();
   if (state?.has_spectrum && byId("spectrum").hidden) startSpectrum();
   if (state) return draw(last = state);
   const silent = { signal: "waiting", bearing: null, level_percent: null, residuals: [], rate_hz: 0, valid_share: 0 };
   if (last) draw({ ...last, ...silent, gps: null, advice: null, noise_deg: null });
-  setPill("link", "the monitor has stopped", "bad");
-});
+  setPill("link", link.isRefused ? "this page needs the key" : "the monitor has stopped", "bad");
+}
+whenWoken(() => take(null));
+poll(() => "state.json", POLL_MS, take);

@@ -3,6 +3,10 @@
 export const byId = (id) => document.getElementById(id);
 export const degrees = (value, digits = 2) => `${value.toFixed(digits)}°`;
 export const signedTurn = (deg) => ((deg % 360) + 540) % 360 - 180;
+export const sentence = (text) => `${text.trim().replace(/^(?!\S+\.\w)./, (first) => first.toUpperCase())}.`;
+export const length = (metres) => (metres < 1000 ? `${metres.toFixed(metres < 10 ? 1 : 0)} m` : `${(metres / 1000).toFixed(metres < 1e5 ? 1 : 0)} km`);
+export const isPressed = (id) => byId(id).getAttribute("aria-pressed") === "true";
+export const press = (id, isOn) => byId(id).setAttribute("aria-pressed", isOn);
 export const bytesOf = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
 
 export function shape(tag, attributes, text = "") {
@@ -16,25 +20,19 @@ export function element(tag, properties) {
   return Object.assign(document.createElement(tag), properties);
 }
 
+export function setText(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text;
+}
+
 // Buttons are kept and rewritten, since one that is replaced under a finger loses its tap.
 export function setButtons(holder, entries) {
   while (holder.children.length > entries.length) holder.lastChild.remove();
-  entries.forEach(({ text, isOn, colour = "", onclick }, index) => {
+  entries.forEach(({ text, isOn, colour = "", isGone = false, onclick }, index) => {
     const button = holder.children[index] ?? holder.appendChild(element("button"));
     if (button.textContent !== text) button.textContent = text;
     button.setAttribute("aria-pressed", isOn);
     button.style.borderLeftColor = colour;
+    button.disabled = isGone;
     button.onclick = onclick;
   });
-}
-
-export async function fetchJson(path) {
-  return (await fetch(path, { signal: AbortSignal.timeout(4000) })).json();
-}
-
-// Calls `draw` with each answer, and with null while the server is away.
-export async function poll(pathOf, periodMs, draw) {
-  const answer = await fetchJson(pathOf()).catch(() => null);
-  setTimeout(poll, answer ? periodMs : 1000, pathOf, periodMs, draw);
-  draw(answer);
 }
