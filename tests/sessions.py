@@ -4,7 +4,7 @@ from itertools import chain
 
 import numpy as np
 
-from gonio.clock import Clock
+from gonio.clock import Clock, SimulatedClock
 from gonio.fix import Fix
 from gonio.monitor.session import MonitorOptions, Session
 from gonio.monitor.station import Station
@@ -13,18 +13,9 @@ from gonio.sources.base import End, FixSource
 START_S = 1.8e9
 
 
-class SteppedClock(Clock):
+class SteppedClock(SimulatedClock):
     def __init__(self):
-        self.now_s = 0.0
-
-    def unix_s(self):
-        return START_S + self.now_s
-
-    def monotonic_s(self):
-        return self.now_s
-
-    def sleep(self, seconds):
-        self.now_s += max(seconds, 0)
+        super().__init__(START_S)
 
 
 class ListedSource(FixSource):

@@ -64,18 +64,23 @@ def served(bench, *options):
 
 
 @contextmanager
-def serving(*arguments):
-    with running(*arguments, stdout=subprocess.DEVNULL) as process:
+def serving(*arguments, **options):
+    with running(*arguments, **{"stdout": subprocess.DEVNULL} | options) as process:
         address = re.search(
-            r"http://(127\.0\.0\.1):(\d+)/",
+            r"(http://(127\.0\.0\.1):(\d+)/)(?:\?key=(\S+))?",
             eventually(lambda: " is at http" in (line := process.stderr.readline()) and line),
         )
 
         def get(path, posted=None, **headers):
-            connection = HTTPConnection(address[1], address[2], timeout=10)
+            connection = HTTPConnection(address[2], address[3], timeout=40)
             connection.request("POST" if posted else "GET", path, posted, headers)
             with connection.getresponse() as response:
-                return response.status, response.read().decode(), response.headers
+                return response.status, response.read().decode(errors="replace"), response.headers
 
-        get.address = address[0]
+        def control(key=address[4], **posted):
+            headers = {"Content-Type": "application/json", "Authorization": f"Bearer {key}"}
+            return get("/control", json.dumps(posted), **headers)[:2]
+
+        get.address, get.keyed_address, get.key, get.process = address[1], address[0], address[4], process
+        get.control, get.json = control, lambda path: json.loads(get(path)[1])
         yield get

@@ -128,7 +128,7 @@ def test_the_map_on_a_phone_with_tiles(phone):
         boxes = "names => names.map(name => document.querySelector(name).getBoundingClientRect().toJSON())"
         target, first = phone.evaluate(boxes, [".target", ".station"])
         assert target["x"] > first["x"] and target["y"] < first["y"]  # north-east of the first station
-        assert phone.locator("img").count() == 0 and phone.is_readable()
+        assert phone.locator("#stations img, .mark img").count() == 0 and phone.is_readable()
         eventually(
             lambda: phone.wait_for_timeout(50) or any(url.startswith(f"{tiles}/12/2049/1349") for url in phone.requests)
         )

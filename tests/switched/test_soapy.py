@@ -9,7 +9,7 @@ import pytest
 from commands import GONIO
 from gonio.virtual.sdr_sampler import SdrSampler
 from gonio.virtual.sdr_scene import Emitter, SdrFaults
-from support import columns
+from support import columns, eventually, serving
 from switched_trials import CENTRE_HZ, CHANNEL_HZ, switched_tables
 
 TUNED = "--frequency", "146.4M", "--listen", "146.565M", "--block", 0.1
@@ -87,3 +87,16 @@ def test_without_the_library_it_says_how_to_get_it(cli, tmp_path, monkeypatch):
     switched_tables().save(tmp_path / "tables.bin")
     monkeypatch.setattr("ctypes.CDLL", absent)
     assert "apt install" in cli("scan", tmp_path, "soapy://driver=hackrf", *TUNED).refusal()
+
+
+@pytest.mark.soapy
+def test_the_page_retunes_it_without_opening_it_again(modules, tmp_path):
+    switched_tables().save(tmp_path / "tables.bin")
+    SdrSampler(switched_tables(), []).read(720_000).T.tofile(tmp_path / "r.cf32")
+    url = f"soapy://driver=playback,file={tmp_path}/r.cf32,log={tmp_path}/log,channels=1"
+    env = os.environ | {"SOAPY_SDR_PLUGIN_PATH": str(modules)}
+    with serving("monitor", "--iq", url, "--tables", tmp_path, *TUNED, "--web", 0, env=env) as get:
+        eventually(lambda: get.json("/state.json")["fixes"])
+        assert [get.control(do="tune", frequency_hz=145e6)[0], get.control(do="gain", gain_db=12)[0]] == [200, 200]
+    *_, frequency, _, gain = [line for line in (tmp_path / "log").read_text().splitlines() if line != "closed"]
+    assert 144.8e6 < float(frequency.split()[-1]) < 145e6 and gain == "gain 0 12"

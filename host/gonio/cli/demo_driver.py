@@ -12,7 +12,7 @@ from gonio.position.place import Place
 from gonio.readers.tuning import USUAL_GAIN_DB
 from gonio.sources.base import Tuning
 from gonio.virtual.drive import point_of
-from gonio.virtual.hunt_scene import ORIGIN, HuntScene, place_of
+from gonio.virtual.hunt_scene import CIRCLES_EACH_WAY, ORIGIN, HuntScene, place_of
 
 SPEED_M_S = 14.0
 WALKING_M, PARKING_M = 30.0, 150.0  # the car parks once the ellipse is this small and the place this near
@@ -32,7 +32,7 @@ class Driver:
         car.speed_m_s = _CIRCLING_M_S
         self._command(Calibrate(place_of(self._scene.beacon), with_pattern))
         while self._session.snapshot().panel.turn:
-            is_left = (car.time_s - started_s) // (1.1 * _CIRCLE_S) % 2 == 0
+            is_left = (car.time_s - started_s) // (CIRCLES_EACH_WAY * _CIRCLE_S) % 2 == 0
             car.circling_deg_s = (-360 if is_left else 360) / _CIRCLE_S
             self._session.step()
             if car.time_s - started_s > _LONGEST_TURN_S and self._session.snapshot().panel.turn:

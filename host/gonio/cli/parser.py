@@ -273,6 +273,8 @@ def _sdr(parser: ArgumentParser) -> None:
     add("--write", type=Path, metavar="FILE", help="write a .cu8 recording at 2.4 MS/s, and serve nothing")
     add("--seconds", type=number(0.01, 600), default=1.0, metavar="S", help="of that recording (default: 1)")
     add("--seed", type=whole(0, 2**31), default=0, metavar="N", help="for the noise (default: 0)")
+    help = "put the rig on a car with a GPS, which serves NMEA on that port (default: 10110), and add a beacon"
+    add("--hunt", type=whole(0, 65535), nargs="?", const=10110, metavar="PORT", help=help)
     add = parser.add_argument_group("the fox").add_argument
     add("--frequency", type=hertz, metavar="HZ", help="(default: the middle of the design's band)")
     add("--az", type=azimuth, default=60.0, metavar="DEG", help="clockwise from the nose (default: 60)")

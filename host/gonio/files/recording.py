@@ -22,7 +22,7 @@ FACTS = ("time_s", "level_percent", "onset", "board_average")
 POSE = ("lat_deg", "lon_deg", "heading_deg", "heading_held")  # with a GPS; empty where it had no fix
 MEASURED = ("data_noise_deg", "snr_db", "tuned_hz")  # in version 2; empty with no signal
 _TITLE = "# gonio recording "
-_TAIL_BYTES = 65_536
+_TAIL_BYTES, _OPENING_BYTES = 65_536, 2_000_000
 _TABLES = "# tables "
 
 
@@ -59,6 +59,8 @@ def _has_column(path: Path, name: str) -> bool:
 
 def _first_lines(path: Path) -> list[str]:
     with open_binary(path) as stream, suppress(DataError):  # not even text
+        if stream.peek(len(_TITLE)).startswith(_TITLE.encode()):  # a power cut may have left zeros at its end
+            return _comments(stream.read(_OPENING_BYTES).decode(errors="replace").splitlines())
         lines = Lines(stream, str(path))  # held until the stream is closed, or Python warns of an open file
         return _comments(next(lines.blocks(), (0, []))[1])
     return []

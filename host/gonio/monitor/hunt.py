@@ -13,6 +13,7 @@ from gonio.clock import SYSTEM_CLOCK, Clock
 from gonio.fix import Pose
 from gonio.monitor.station import LineOfBearing, Station
 from gonio.numerics import LatLon
+from gonio.position.corners import are_steady
 from gonio.position.estimator import Solution
 from gonio.position.frequencies import by_frequency, same_frequency_hz
 from gonio.position.observations import Observations
@@ -26,6 +27,7 @@ _LEAST_GAP_S = 0.1
 _CHANNEL_HZ = 10_000
 _TRACK_POINTS = 2000
 _TRACK_STEP_M = 5.0
+_GPS_M = 15.0  # a guess at its 95% error on the move: a few metres of its own, and most of a second's driving
 _SOLVE_S = 0.7
 _DRAWN_LINES = 400  # the latest, from which the map picks a few
 
@@ -75,6 +77,7 @@ class Hunt:
         self._logs: dict[str, StationLog] = {}
         self._lock, self._solving = threading.Lock(), threading.Lock()
         self._answers: list[Answer] = []
+        self._has_gps = False
         self._is_changed, self._due_at, self._took_s = False, 0.0, 0.0
 
     def report(self, key: str, name: str | None, status: str, is_well: bool, pose: Pose | None = None) -> None:
@@ -88,6 +91,7 @@ class Hunt:
 
     def move(self, key: str, station: Station) -> None:
         """Reports a station of this machine's, which has a GPS."""
+        self._has_gps = True
         lat_deg, lon_deg = station.position_deg or (None, None)
         pose = Pose(lat_deg, lon_deg, station.heading_deg)
         self.report(key, station.name, f"GPS: {station.gps_status}", pose.lat_lon is not None, pose)
@@ -174,13 +178,22 @@ class Hunt:
         seen = Observations.of(points, list(angles_rad), np.array(times_s), np.array(stations))
         keys_hz = frequency_hz if self._by_frequency else np.full(len(lines), np.nan)
         groups, names = by_frequency(keys_hz, np.zeros(1), is_in_hertz=True, most=math.inf)
-        answers = []
+        answers, is_steady = [], are_steady(seen)
         for group in sorted(np.argsort(-np.bincount(groups), kind="stable")[:_MOST_TRANSMITTERS].tolist()):
             own, name = np.flatnonzero(groups == group), names[group]
+            own = own[is_steady[own]] if is_steady[own].any() else own
             for solution, rows in solve_transmitters(surface, seen[own], self._transmitters):
-                solution = replace(solution, place=replace(solution.place, name=name, keys=(name,)))
+                place = replace(solution.place, name=name, keys=(name,))
+                solution = replace(solution, place=_widened(place) if self._has_gps else place)
                 answers.append(Answer(float(name or "nan"), solution, [lines[at] for at in own[rows][-_DRAWN_LINES:]]))
         return answers
+
+
+def _widened(place: Place) -> Place:
+    """No number of bearings makes a place surer than the GPS that they were taken with."""
+    if place.major_m is None or place.minor_m is None:
+        return place
+    return replace(place, major_m=math.hypot(place.major_m, _GPS_M), minor_m=math.hypot(place.minor_m, _GPS_M))
 
 
 def _thinned(lines: list[tuple[float, LineOfBearing]]) -> deque[tuple[float, LineOfBearing]]:

@@ -5,7 +5,9 @@ decay with distance along the ground. Every combination of their sizes on a grid
 restricted likelihood, which is that of the errors with the place integrated out (Harville, Biometrika 61, 1974).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,9 +18,12 @@ from gonio.position.patches import Patches
 _ABSENT = 0.04  # in units of the usual size, which is a guess at a car in a town
 _USUAL_SIZE_RAD = np.radians(2.5)
 _TURN_SIZES = np.array([_ABSENT, 0.3, 0.7, 1.5, 3.5, 10])
-_BEND_SIZES = np.array([_ABSENT, 0.3, 0.6, 1.1, 2, 4])
+_BEND_SIZES = np.array([_ABSENT, 0.3, 0.55, 0.9, 1.4, 2.1])  # a larger one would explain away any road, and any range
 _ECHO_SIZES = np.array([_ABSENT, *np.geomspace(0.25, 8, 13)])
 _LENGTHS, _LENGTH_SPREAD = np.array([0.12, 0.3, 0.6, 1.1, 2, 4]), 0.9
+# Echoes may also change smoothly. Without that choice, a straight road's would pass for a huge bend,
+# and a short one's for a near transmitter.
+_SMOOTH_LENGTHS, _SMOOTH_SHARE = np.array([0.6, 1.1, 2]), 0.3
 _USUAL_LENGTH_M = 250.0
 _LEAST_SPARE = 20  # degrees of freedom within the patches, from which the white noise is as good as known
 _STATED_SPREAD, _STATED_SHARE = 0.15, 0.8  # a stated sigma is usually about right
@@ -89,11 +94,14 @@ def shared_posterior(patches: Patches, scale: float, is_stated: bool, usual_rad:
     """`usual_rad` is the shared parts' usual size over that of a car's, and `reach_m` the stations' spread."""
     usual_rad *= _USUAL_SIZE_RAD
     whites, white_priors = _white_grid(patches, scale, is_stated)
-    lengths_m, echoes_rad = min(_USUAL_LENGTH_M, reach_m / 2) * _LENGTHS, usual_rad * _ECHO_SIZES
-    grams, logs = zip(*[_whitened(patches, whites, echoes_rad, length_m) for length_m in lengths_m], strict=True)
-    priors = (
-        np.log(_log_normal(_LENGTHS, _LENGTH_SPREAD))[:, None, None] + white_priors[:, None] + _size_priors(_ECHO_SIZES)
+    lengths_m = np.append(min(_USUAL_LENGTH_M, reach_m / 2) * _LENGTHS, _USUAL_LENGTH_M * _SMOOTH_LENGTHS)
+    echoes_rad, decays = usual_rad * _ECHO_SIZES, [_rough] * len(_LENGTHS) + [_smooth] * len(_SMOOTH_LENGTHS)
+    grams, logs = zip(*map(partial(_whitened, patches, whites, echoes_rad), lengths_m, decays), strict=True)
+    length_chances = np.append(
+        (1 - _SMOOTH_SHARE) * _log_normal(_LENGTHS, _LENGTH_SPREAD),
+        _SMOOTH_SHARE * _log_normal(_SMOOTH_LENGTHS, _LENGTH_SPREAD),
     )
+    priors = np.log(length_chances)[:, None, None] + white_priors[:, None] + _size_priors(_ECHO_SIZES)
     gram, log = np.reshape(grams, (priors.size, *grams[0].shape[2:])), (np.array(logs) + priors).ravel()
 
     # The turns and bends are few unknowns with a Gaussian prior, which joins the normal equations' diagonal.
@@ -142,7 +150,20 @@ def shared_posterior(patches: Patches, scale: float, is_stated: bool, usual_rad:
     return Posterior(chances, means[:, : 2 + turns], covariances[:, : 2 + turns, : 2 + turns], errors, absent_parts)
 
 
-def _whitened(patches: Patches, whites: Floats, echoes_rad: Floats, length_m: float) -> tuple[Floats, Floats]:
+def _rough(lengths: Floats) -> Floats:
+    """Returns the echoes' correlation, so many of their lengths apart."""
+    return np.exp(-lengths)
+
+
+def _smooth(lengths: Floats) -> Floats:
+    """Matérn's correlation of order 5/2."""
+    scaled = 5**0.5 * lengths
+    return (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
+
+
+def _whitened(
+    patches: Patches, whites: Floats, echoes_rad: Floats, length_m: float, decay: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
     """Returns Zᵀ·C⁻¹·Z and the log of what else C adds to the likelihood, for each white noise and each echo.
 
     C is their covariance, and Z holds the slopes, turns, bends and errors. One set of eigenvectors serves every size.
@@ -150,7 +171,7 @@ def _whitened(patches: Patches, whites: Floats, echoes_rad: Floats, length_m: fl
     apart_m = np.linalg.norm(patches.middles_m[:, None] - patches.middles_m, axis=-1)
     blurs_m = np.add.outer(patches.spans_m, patches.spans_m) / 2  # two means are at least this far apart, in effect
     roots = np.sqrt(patches.variances)
-    values, vectors = np.linalg.eigh(np.exp(-np.hypot(apart_m, blurs_m) / length_m) / np.outer(roots, roots))
+    values, vectors = np.linalg.eigh(decay(np.hypot(apart_m, blurs_m) / length_m) / np.outer(roots, roots))
     columns = vectors.T @ (
         np.column_stack([patches.slopes, patches.turns, patches.bends, patches.errors_rad]) / roots[:, None]
     )
@@ -161,5 +182,5 @@ def _whitened(patches: Patches, whites: Floats, echoes_rad: Floats, length_m: fl
 
     # Within a patch, the echoes add half of their mean squared difference between two places.
     precision = (len(roots) + patches.spare) ** -1 * np.sum(1 / patches.variances)
-    within = whites[:, None] ** 2 + echoes_rad**2 * precision * np.mean(1 - np.exp(-patches.spans_m / length_m))
+    within = whites[:, None] ** 2 + echoes_rad**2 * precision * np.mean(1 - decay(patches.spans_m / length_m))
     return grams, -(np.log(variances).sum(axis=-1) + patches.spare * np.log(within) + patches.scatter / within) / 2

@@ -30,7 +30,7 @@ def solve_transmitters(surface: Surface, seen: Observations, count: Count = 1) -
     if count == 1:
         if len(parts) > 1:
             reason = f"the bearings point at {len(parts)} transmitters or strong echoes; give --transmitters auto"
-            whole = replace(whole, place=whole.place.refused(reason))
+            whole = replace(whole, place=replace(whole.place, valid=False, reason=reason))
         return [(whole, np.arange(len(seen)))]
 
     least = sorted(map(len, parts))[-told] if count != "auto" and len(parts) > told else 0

@@ -39,7 +39,7 @@ class Drain(Generic[Payload]):
         self, name: str, produce: Callable[[], Generator[tuple[Payload, float, bool], None, None]], warn: Warn
     ) -> None:
         self._name, self._produce, self._warn_of_loss = name, produce, once(warn)
-        self._stopping = threading.Event()
+        self._stopping, self._starting = threading.Event(), threading.Lock()
         self._threads: list[threading.Thread] = []
 
     @property
@@ -50,8 +50,10 @@ class Drain(Generic[Payload]):
         """Each call connects afresh. Raises what `produce` raises, after the pieces that came before."""
         held: queue.SimpleQueue[Piece[Payload] | Exception] = queue.SimpleQueue()
         is_left = threading.Event()
-        self._threads = [threading.Thread(target=self._run, args=(held, is_left), daemon=True)]
-        self._threads[0].start()
+        with self._starting:  # a thread that began after `close` could be inside a driver as the program ends
+            if not self.is_stopping:
+                self._threads = [threading.Thread(target=self._run, args=(held, is_left), daemon=True)]
+                self._threads[0].start()
         try:
             while not self.is_stopping:
                 try:
@@ -66,7 +68,8 @@ class Drain(Generic[Payload]):
 
     def close(self) -> None:
         """Waits until the receiver has been left properly."""
-        self._stopping.set()
+        with self._starting:
+            self._stopping.set()
         for thread in self._threads:
             thread.join(_PATIENCE_S)
 

@@ -19,7 +19,7 @@ Pace = Literal["live", "as recorded", "full speed"]
 """A live receiver will not wait. A file that is played as recorded acts as one."""
 
 _MOST_LAG_S = 1.0
-_RETRY_S = 1.0
+_RETRY_S, _STOPPING_S = 1.0, 0.02
 _PACED_PIECE_S = 0.05
 
 
@@ -41,7 +41,7 @@ class ScanThread:
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._lag_s, self._dropped = 0.0, 0
-        self._was_heard = self._is_lost = False
+        self._was_heard = self._is_lost = self._is_waiting = False
 
     def take(self, timeout_s: float) -> ScannedBlock | LinkChange | End | None:
         """Returns what came next, or None after the time-out. Raises whatever the scan has raised."""
@@ -56,8 +56,10 @@ class ScanThread:
         return found
 
     def stop(self) -> None:
-        """Ends the scan after the block in hand."""
+        """Waits for the block in hand. A thread that is still inside the FFT when the program ends aborts it."""
         self._stopping.set()
+        while self._thread.is_alive() and not self._is_waiting:
+            self._thread.join(_STOPPING_S)
 
     def _run(self) -> None:
         while not self._stopping.is_set():
@@ -95,7 +97,7 @@ class ScanThread:
     def _timed_chunks(self) -> Iterator[Chunk]:
         """The lag grows by the time spent on each chunk, and shrinks by the time that it lasts."""
         is_played = self._pace == "as recorded"
-        for chunk in self._recording.chunks():
+        for chunk in self._until_stopped(self._recording.chunks()):
             step = max(round(chunk.rate_hz * _PACED_PIECE_S), 1) if is_played else chunk.samples.shape[1]
             for at in range(0, chunk.samples.shape[1], step):
                 samples, started_s = chunk.samples[:, at : at + step], self._clock.monotonic_s()
@@ -104,6 +106,19 @@ class ScanThread:
                 if is_played:
                     self._clock.sleep(-self._lag_s)
                 self._lag_s = max(self._lag_s, 0)
+
+    def _until_stopped(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+        while True:
+            self._is_waiting = True
+            try:
+                chunk = next(chunks, None)
+            finally:
+                self._is_waiting = False
+                if self._stopping.is_set():
+                    raise LinkLost("the scan has been stopped")
+            if not chunk:
+                return
+            yield chunk
 
     def _must_drop(self) -> bool:
         if self._pace == "full speed" or self._lag_s < _MOST_LAG_S:

@@ -15,6 +15,7 @@ from gonio.virtual.sdr_scene import Emitter
 
 ORIGIN = (52.2, 0.1)
 BEACON_BELOW_HZ = 115e3  # near enough for one pattern to hold at both
+CIRCLES_EACH_WAY = 1.25  # since a GPS blurs the ends of each
 _BEACON_M, _BEACON_DBM = np.array([-150.0, -350.0]), 0.0
 
 

@@ -12,8 +12,10 @@ from gonio.files.atomic import write_files
 from gonio.position.path_loss import path_gain_db
 from gonio.readers.tuning import USUAL_RATE_HZ, Wish
 from gonio.units import format_hertz
-from gonio.virtual.antennas import antennas_named
+from gonio.virtual.antennas import antennas_named, whips_on_a_car
 from gonio.virtual.board import VirtualBoard
+from gonio.virtual.hunt_scene import fox_at, place_of
+from gonio.virtual.live_hunt import LiveHunt
 from gonio.virtual.sdr import VirtualSdr
 from gonio.virtual.sdr_sampler import SdrSampler
 from gonio.virtual.sdr_scene import Emitter, SdrFaults
@@ -29,7 +31,12 @@ def run(options: Namespace) -> None:
     fox = _fox(tables, options)
     emitters = [fox] * (not options.no_signal) + [Emitter(*neighbour) for neighbour in options.neighbour or ()]
     antennas = antennas_named(options.response, tables.array, warn) if options.response else None
-    sampler = SdrSampler(tables, emitters, SdrFaults(**given), seed=options.seed, antennas=antennas)
+    is_hunt = options.hunt is not None
+    if is_hunt and (options.write or options.no_signal or options.pulse or options.neighbour or options.modulation):
+        raise GonioError("--hunt is live and has one FM fox, so leave out --write and the options for other signals")
+    sampler = SdrSampler(
+        tables, emitters, SdrFaults(**given), seed=options.seed, antennas=None if is_hunt else antennas
+    )
     if not options.no_signal:
         note(f"The fox is at {format_hertz(fox.frequency_hz)} and {fox.az_deg:g}°, with {fox.power_dbm:.0f} dBm.")
     if options.write:
@@ -41,6 +48,10 @@ def run(options: Namespace) -> None:
         if board:
             cleanup.enter_context(board)
         print(sdr.url, flush=True)
+        if is_hunt:
+            radio = fox_at(fox.frequency_hz, options.power, options.distance, options.az)
+            whips = antennas or whips_on_a_car(tables.array)
+            _introduce(cleanup.enter_context(LiveHunt(tables, sampler, whips, radio, options.hunt)))
         first = f"gonio flash {options.tables} --port {board.port}, and then " if board else ""
         listen = format_hertz(fox.frequency_hz).replace(" ", "").removesuffix("Hz")
         note(
@@ -49,6 +60,15 @@ def run(options: Namespace) -> None:
         )
         while True:
             board.wait(1) if board else SYSTEM_CLOCK.sleep(1)
+
+
+def _introduce(hunt: LiveHunt) -> None:
+    scene = hunt.scene
+    fox, beacon = ("{:.6f}, {:.6f}".format(*place_of(radio)) for radio in (scene.fox, scene.beacon))
+    note(
+        f"The car's GPS is at {hunt.gps_url}. It circles while you listen to the beacon, which is on "
+        f"{format_hertz(scene.beacon.frequency_hz)} at {beacon}. Otherwise it drives to the fox, at {fox}."
+    )
 
 
 def _fox(tables: Tables, options: Namespace) -> Emitter:

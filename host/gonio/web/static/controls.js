@@ -61,8 +61,10 @@ async function save(name) {
 }
 
 function drawTurn(turn) {
+  const isNew = byId("turn").hidden;
   byId("turn").hidden = !turn;
   if (!turn) return;
+  if (isNew) byId("turn").scrollIntoView({ block: "center" });
   const arcs = turn.is_done.flatMap((way, ring) => way.map((isDone, sector) => {
     const [radius, turns] = [44 - 13 * ring, [0.08, 0.92].map((part) => 2 * Math.PI * (sector + part) / way.length)];
     const [from, to] = turns.map((angle) => [radius * Math.sin(angle), -radius * Math.cos(angle)]);

@@ -139,7 +139,7 @@ function draw(state) {
   setPill("gps", `GPS: ${state.gps}`, { "no fix": "bad", fix: "good" }[state.gps] ?? "doubtful");
   byId("noise").textContent = state.noise_deg === null ? "–" : `${+state.noise_deg.toPrecision(3)}°`;
   byId("hunt").classList.toggle("unfed", state.signal === "waiting" && state.rate_hz === 0);
-  byId("advice").hidden = !state.advice;
+  byId("advice").hidden = !state.advice || Boolean(state.panel.turn);
   byId("advice").textContent = state.advice ?? "";
   drawBearing(state.bearing, state.heading_deg);
   drawResiduals(state.residuals, state.phase_noise_deg);

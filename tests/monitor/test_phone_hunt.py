@@ -1,0 +1,116 @@
+"""A whole hunt from a phone's browser, on the virtual rig in real time (`make test-browser`).
+
+With GONIO_SCREENSHOTS set to a folder, it leaves a picture of each stage there.
+"""
+
+import os
+import re
+import socket
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+import gonio
+from gonio.position.surface import towards
+from gonio.virtual.antennas import whips_on_a_car
+from gonio.virtual.hunt_scene import fox_at, place_of
+from gonio.virtual.live_hunt import LiveHunt
+from gonio.virtual.sdr import VirtualSdr
+from gonio.virtual.sdr_sampler import SdrSampler
+from gonio.virtual.sdr_scene import SdrFaults
+from sample_arrays import example_tables
+from support import eventually, serving
+
+pytestmark = pytest.mark.browser
+
+FOX = fox_at(146.565e6, power_dbm=-5, distance_m=700, bearing_deg=20)
+BUTTONS = (
+    "() => [...document.querySelectorAll('header button, #hunt button')].map(one => [one.offsetLeft, one.offsetTop])"
+)
+HEAR = "window.heard = []; speechSynthesis.speak = (words) => heard.push(words.text); 0"
+
+
+def picture(page, name):
+    if folder := os.environ.get("GONIO_SCREENSHOTS"):
+        page.screenshot(path=Path(folder, f"{name}.png"))
+
+
+def submit(page, form, text):
+    page.locator(f"#{form} input").fill(text)
+    page.locator(f"#{form} input").press("Enter")
+
+
+def test_a_whole_hunt(phone, tmp_path):
+    from playwright.sync_api import expect
+
+    (tables := example_tables("fox-hunt-sdr")).save(tmp_path / "tables.bin")
+    sampler = SdrSampler(tables, [], SdrFaults(cables_m=(0, 0.11, 0.04, 0.19, 0.07)))
+    rig = LiveHunt(tables, sampler, whips_on_a_car(tables.array), FOX, 0)
+    rig.circle_s, rig.speed_m_s = 16, 20
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    with ExitStack() as stack:
+        sdr = stack.enter_context(VirtualSdr(tables, sampler))
+        command = "monitor", "--iq", sdr.url, "--tables", "tables.bin", "--gps", stack.enter_context(rig).gps_url
+        command += "--web", port, "--key", "sesame", "--private", "--record", "hunt.csv", "--resume", "--block", 0.1
+        command += "--listen", "146.565M", "--fox", "Fox=146.565M", "--station", "Virtual car"
+        get = stack.enter_context(serving(*command, cwd=tmp_path))
+        phone.goto(get.keyed_address)
+        expect(phone.locator("#gps")).to_have_text("GPS: fix")
+        assert "sesame" not in phone.url
+        buttons = phone.evaluate(BUTTONS)
+
+        phone.click("#open-controls")
+        submit(phone, "tune", "900")
+        expect(phone.locator("#notice")).to_contain_text("Not done: this array is for up to 148 MHz")
+        submit(phone, "tune", "146,45")
+        expect(phone.locator("#notice")).to_have_text("Tuned to 146.45 MHz.")
+        submit(phone, "calibrate", "{:.6f}, {:.6f}".format(*place_of(rig.scene.beacon)))
+        expect(phone.locator("#coverage .done").nth(20)).to_be_attached(timeout=90_000)
+        picture(phone, "controls")
+        assert phone.is_readable()
+        expect(phone.locator("#notice")).to_contain_text("Calibrated, and saved", timeout=120_000)
+        phone.get_by_role("button", name="Fox").click()
+        expect(phone.locator("#frequency")).to_contain_text("146.56")
+        phone.click("#close-controls")
+
+        expect(phone.locator("#to-go")).to_contain_text(" at ", timeout=180_000)
+        expect(phone.locator("#navigate")).to_have_attribute("href", re.compile(r"geo:52\.2\d+,0\.\d+"))
+        expect(phone.locator("#place")).to_contain_text(re.compile(r"within \d\d m"), timeout=180_000)
+        picture(phone, "map")
+        assert phone.evaluate(BUTTONS) == buttons and phone.is_readable()
+        phone.click("#heading-up")
+        phone.click("#zoom-in")
+        phone.wait_for_timeout(1200)
+        picture(phone, "heading-up")
+        boxes = "names => names.map(name => document.querySelector(name).getBoundingClientRect().toJSON())"
+        frame, car = phone.evaluate(boxes, ["#map-frame", ".station"])
+        assert car["x"] + car["width"] / 2 == pytest.approx(frame["x"] + frame["width"] / 2, abs=3)
+        assert car["height"] == pytest.approx(24, abs=0.5)  # so it points up, and not at a slant
+        phone.drag_and_drop("#map-frame", "#to-go")
+        expect(phone.locator("#follow-car")).to_have_attribute("aria-pressed", "false")
+
+        phone.evaluate(HEAR)
+        phone.click("#open-drive")
+        phone.click("#speak")
+        expect(phone.locator("#drive-distance")).to_have_text(re.compile(r"\d+ m"))
+        eventually(lambda: any(words.endswith("metres") for words in phone.evaluate("heard")))
+        picture(phone, "drive")
+        get.process.kill()
+        expect(phone.locator("#drive-caption")).to_have_text("No link to the monitor")
+        expect(phone.locator("#arrow")).to_be_hidden()
+
+        stack.enter_context(serving(*command, cwd=tmp_path))
+        expect(phone.locator("#drive-caption")).to_contain_text("To the place")
+        phone.reload()  # with no key in the address
+        phone.click("#open-controls")
+        with phone.expect_download() as coming:
+            phone.get_by_role("button", name="Bearings").click()
+        coming.value.save_as(tmp_path / "bearings.csv")
+
+    for name in ("bearings.csv", "hunt-2.csv"):
+        place = gonio.locate(tmp_path / name, warn=print)[-1]
+        assert place.bearings > 100 and towards(place.lat_lon, place_of(FOX))[0] < 150
+    assert not (tmp_path / "hunt-3.csv").exists()
+    assert all(url.startswith((get.address, "data:", "blob:")) for url in phone.requests)
