@@ -25,6 +25,8 @@ from gonio.sources.base import POLL_S, BandScan, End, Event, FixSource, LinkChan
 
 __all__ = ["MonitorOptions", "Session"]
 
+_LONGEST_DELAY_S = 5.0  # an older fix is from a replay
+
 
 class Session:
     """One thread steps it. Any thread may `submit` a command or take a `snapshot`. `tell` gets what commands do."""
@@ -37,7 +39,7 @@ class Session:
         clock: Clock = SYSTEM_CLOCK,
         tell: Warn = lambda _: None,
     ) -> None:
-        self.source, self._options, self._array = source, options, source.tables.array
+        self.source, self._options, self._array, self._clock = source, options, source.tables.array, clock
         self.hunt = (
             Hunt(window_s=options.map_window_s, clock=clock, transmitters=options.transmitters)
             if options.map_window_s
@@ -148,7 +150,8 @@ class Session:
         sighting = self._options.station.sight(mean, self._array.axes, averaged, sum(fix.signal for fix in group) or 1)
         self._state.add_sighting(sighting)
         if self.hunt and not self._controls.turn and (line := sighting.line_of_bearing):
-            self.hunt.add("", line)
+            age_s = self._clock.unix_s() - mean.unix_time_s  # fixes wait for the GPS, and so come in bunches
+            self.hunt.add("", line, age_s if 0 < age_s < _LONGEST_DELAY_S else 0)
         return sighting
 
 
