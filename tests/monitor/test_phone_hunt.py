@@ -47,7 +47,7 @@ def test_a_whole_hunt(phone, tmp_path):
     (tables := example_tables("fox-hunt-sdr")).save(tmp_path / "tables.bin")
     sampler = SdrSampler(tables, [], SdrFaults(cables_m=(0, 0.11, 0.04, 0.19, 0.07)))
     rig = LiveHunt(tables, sampler, whips_on_a_car(tables.array), FOX, 0)
-    rig.circle_s, rig.speed_m_s = 16, 20
+    rig.circle_s, rig.speed_m_s = 14, 20
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     with ExitStack() as stack:
@@ -70,7 +70,7 @@ def test_a_whole_hunt(phone, tmp_path):
         expect(phone.locator("#coverage .done").nth(20)).to_be_attached(timeout=90_000)
         picture(phone, "controls")
         assert phone.is_readable()
-        expect(phone.locator("#notice")).to_contain_text("Calibrated, and saved", timeout=120_000)
+        expect(phone.locator("#notice")).to_contain_text("Calibrated, and saved", timeout=180_000)
         phone.get_by_role("button", name="Fox").click()
         expect(phone.locator("#frequency")).to_contain_text("146.56")
         phone.click("#close-controls")

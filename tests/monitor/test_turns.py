@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 
 import gonio
+from gonio.fix import Pose
 from gonio.link.board import Settings
 from gonio.monitor.commands import Calibrate, EndTurn, Retune
+from gonio.monitor.turn import Turn
 from gonio.position.surface import onwards
 from gonio.sources.base import Tuning
 from gonio.sources.board import BoardSource
 from gonio.virtual.scene import Faults, Source
+from iq_scenes import circle_of_five
 from test_keeping import FOX, do, drive, hunt_of
 from virtual_bench import flashed
 from whole_hunts import hunt
@@ -35,6 +38,14 @@ def test_a_turn_beside_the_beacon_counts_for_nothing():
         drive(session, 0, 5)
         with pytest.raises(gonio.DataError, match="nothing has changed"):
             do(session, EndTurn(is_used=True))
+
+
+def test_a_turn_ends_though_one_direction_is_never_heard():
+    turn, ended = Turn(circle_of_five().array, onwards(FOX, 0, 500)), []
+    for heading_deg in [*range(0, 750, 2), *range(750, 0, -2)]:
+        turn.add_pose(Pose(*FOX, heading_deg % 360), is_heard=not 30 <= heading_deg % 360 < 50)
+        ended.append(turn.is_enough)
+    assert ended[-1] and not any(ended[:700])
 
 
 def test_a_board_stores_the_new_tables_and_keeps_its_tuning(line):

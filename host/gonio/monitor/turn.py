@@ -11,6 +11,9 @@ from gonio.numerics import Floats, LatLon
 from gonio.readers.phases import MAX_HELD_ROWS
 from gonio.tables.array import Array
 
+_TRIED_DEG, _LEAST_SHARE = 720.0, 0.85  # each way; a turn then ends with that share of the directions
+_STEP_DEG = 10.0  # more than a heading's noise
+
 
 class Turn:
     """Fixes from nearer than `nearest_m` are left out, so that it can begin beside the beacon."""
@@ -19,10 +22,14 @@ class Turn:
         self.beacon, self.coverage, self._nearest_m = beacon, Coverage(array), nearest_m
         self.range_m: float | None = None
         self._fixes: list[Fix] = []
+        self._turned_deg = [0.0, 0.0]
+        self._mark_deg: float | None = None
 
     @property
     def is_enough(self) -> bool:
-        return self.coverage.is_enough or len(self._fixes) >= MAX_HELD_ROWS
+        """A direction in which a whip is nearly deaf gives no fix, however often the car turns through it."""
+        has_tried = min(self._turned_deg) >= _TRIED_DEG and self.coverage.is_done.mean(axis=1).min() >= _LEAST_SHARE
+        return self.coverage.is_enough or has_tried or len(self._fixes) >= MAX_HELD_ROWS
 
     def add(self, fix: Fix) -> None:
         if fix.pose and self.add_pose(fix.pose, is_heard=fix.signal and fix.phases_rad is not None):
@@ -37,7 +44,14 @@ class Turn:
         self.range_m, counts = float(range_m), is_heard and range_m >= self._nearest_m
         if counts and math.isfinite(az_deg):
             self.coverage.add(float(az_deg))
+            self._count_turning(float(az_deg))
         return bool(counts)
+
+    def _count_turning(self, az_deg: float) -> None:
+        moved_deg = math.remainder(az_deg - (az_deg if self._mark_deg is None else self._mark_deg), 360)
+        if self._mark_deg is None or abs(moved_deg) > _STEP_DEG:
+            self._mark_deg = az_deg
+            self._turned_deg[moved_deg > 0] += abs(moved_deg)
 
     def drive(self) -> Drive:
         if not self._fixes:
