@@ -135,10 +135,18 @@ def test_a_bearing_from_a_corner_is_left_off_the_map():
     assert len(session.hunt.bearings()) - session.hunt.latest()[0].solution.place.bearings == 3  # with its neighbours
 
 
+def test_a_short_stretch_of_road_gives_no_place_though_its_bearings_meet():
+    with hunt_of() as session:
+        drive(session, 0, 25)  # 400 m, and 29° as the fox sees it
+        assert "so short a stretch" in session.hunt.latest()[0].solution.place.reason
+        drive(session, 25, 10)
+        assert session.hunt.latest()[0].solution.place.valid
+
+
 @pytest.mark.parametrize("size_m", [100, 3000, 60_000])
 def test_the_likelihood_has_one_top_at_any_zoom(size_m):
     with hunt_of() as session:
-        drive(session, 0, 7)  # a long, thin ellipse
+        drive(session, 0, 34)
         view = MapView(session.hunt)
         shown = view.describe()
         heat = view.describe(in_view=(*shown["target"], size_m / shown["frame"]["metres"]))["heat"]

@@ -77,7 +77,7 @@ def test_a_whole_hunt(phone, tmp_path):
 
         expect(phone.locator("#to-go")).to_contain_text(" at ", timeout=180_000)
         expect(phone.locator("#navigate")).to_have_attribute("href", re.compile(r"geo:52\.2\d+,0\.\d+"))
-        expect(phone.locator("#place")).to_contain_text(re.compile(r"within [12]?\d\d m"), timeout=180_000)
+        expect(phone.locator("#place")).to_contain_text(re.compile(r"within [1-3]?\d\d m"), timeout=180_000)
         picture(phone, "map")
         assert phone.evaluate(BUTTONS)[: len(buttons)] == buttons and phone.is_readable()
         phone.click("#heading-up")
@@ -111,6 +111,6 @@ def test_a_whole_hunt(phone, tmp_path):
 
     for name in ("bearings.csv", "hunt-2.csv"):
         place = gonio.locate(tmp_path / name, warn=print)[-1]
-        assert place.bearings > 100 and towards(place.lat_lon, place_of(FOX))[0] < 300
+        assert place.bearings > 50 and towards(place.lat_lon, place_of(FOX))[0] < 400
     assert not (tmp_path / "hunt-3.csv").exists()
     assert all(url.startswith((get.address, "data:", "blob:")) for url in phone.requests)

@@ -13,7 +13,7 @@ from gonio.clock import SYSTEM_CLOCK, Clock
 from gonio.fix import Pose
 from gonio.monitor.station import LineOfBearing, Station
 from gonio.numerics import LatLon
-from gonio.position.corners import are_steady
+from gonio.position.driving import allowing_for_the_drive, are_steady
 from gonio.position.estimator import Solution
 from gonio.position.frequencies import by_frequency, same_frequency_hz
 from gonio.position.observations import Observations
@@ -27,7 +27,6 @@ _LEAST_GAP_S = 0.1
 _CHANNEL_HZ = 10_000
 _TRACK_POINTS = 2000
 _TRACK_STEP_M = 5.0
-_GPS_M = 15.0  # a guess at its 95% error on the move: a few metres of its own, and most of a second's driving
 _SOLVE_S = 0.7
 _DRAWN_LINES = 400  # the latest, from which the map picks a few
 
@@ -184,16 +183,10 @@ class Hunt:
             own = own[is_steady[own]] if is_steady[own].any() else own
             for solution, rows in solve_transmitters(surface, seen[own], self._transmitters):
                 place = replace(solution.place, name=name, keys=(name,))
-                solution = replace(solution, place=_widened(place) if self._has_gps else place)
+                place = allowing_for_the_drive(place, surface, seen[own[rows]]) if self._has_gps else place
+                solution = replace(solution, place=place)
                 answers.append(Answer(float(name or "nan"), solution, [lines[at] for at in own[rows][-_DRAWN_LINES:]]))
         return answers
-
-
-def _widened(place: Place) -> Place:
-    """No number of bearings makes a place surer than the GPS that they were taken with."""
-    if place.major_m is None or place.minor_m is None:
-        return place
-    return replace(place, major_m=math.hypot(place.major_m, _GPS_M), minor_m=math.hypot(place.minor_m, _GPS_M))
 
 
 def _thinned(lines: list[tuple[float, LineOfBearing]]) -> deque[tuple[float, LineOfBearing]]:
