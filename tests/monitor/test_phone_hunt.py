@@ -3,24 +3,40 @@
 With GONIO_SCREENSHOTS set to a folder, it leaves a picture of each stage there.
 """
 
+import io
 import os
 import re
 import socket
-from contextlib import ExitStack
+import sqlite3
+from contextlib import ExitStack, closing
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 import gonio
-from gonio.position.surface import towards
+from gonio.monitor.station import LineOfBearing
+from gonio.position.surface import onwards, towards
 from gonio.virtual.antennas import whips_on_a_car
 from gonio.virtual.hunt_scene import fox_at, place_of
 from gonio.virtual.live_hunt import LiveHunt
 from gonio.virtual.sdr import VirtualSdr
 from gonio.virtual.sdr_sampler import SdrSampler
 from gonio.virtual.sdr_scene import SdrFaults
+from gonio.web.access import Access
+from gonio.web.routes import map_routes
+from gonio.web.server import serve
+from gonio.web.tiles import open_tiles
+from iq_scenes import circle_of_five
 from sample_arrays import example_tables
+from sessions import START_S
 from support import eventually, serving
+from test_access import mbtiles
+from test_keeping import FOX as RINGS_FOX
+from test_keeping import Ring, hunt_of
+from test_kraken import Daq
+from test_kraken import served as kraken
 
 pytestmark = pytest.mark.browser
 
@@ -114,3 +130,46 @@ def test_a_whole_hunt(phone, tmp_path):
         assert place.bearings > 50 and towards(place.lat_lon, place_of(FOX))[0] < 400
     assert not (tmp_path / "hunt-3.csv").exists()
     assert all(url.startswith((get.address, "data:", "blob:")) for url in phone.requests)
+
+
+def test_a_tap_on_the_waterfall_tunes_and_a_viewer_with_no_key_only_sees_it(phone, tmp_path):
+    from playwright.sync_api import expect
+
+    circle_of_five().save(tmp_path / "tables.bin")
+    with kraken(Daq()) as url, serving("monitor", "--iq", url, "--tables", tmp_path, "--web", 0) as get:
+        viewer = phone.context.browser.new_page()
+        viewer.goto(get.address)
+        viewer.click("#open-controls")
+        expect(viewer.locator("#locked")).to_be_visible()
+        expect(viewer.locator("#tune")).to_be_hidden()
+        phone.goto(get.keyed_address)
+        expect(phone.locator("#tap-to-tune")).to_be_visible()
+        expect(phone.locator("#sources button")).to_have_count(2)
+        width = phone.locator("#waterfall").bounding_box()["width"]
+        phone.click("#waterfall", position={"x": 0.6 * width + 4, "y": 5})  # beside the signal, 10 kHz up
+        expect(viewer.locator("#notice")).to_have_text(re.compile(r"Tuned to 850\.0(0[89]|1)\d* MHz"))
+
+
+def test_several_foxes_on_roads_from_a_file(phone, tmp_path):
+    from playwright.sync_api import expect
+
+    tile = io.BytesIO()
+    Image.new("RGB", (256, 256), "#dcecd0").save(tile, "png")
+    with closing(sqlite3.connect(mbtiles(tmp_path / "town.mbtiles"))) as database, database:
+        rows = [(12, x, 4095 - y, tile.getvalue()) for x in (2048, 2049) for y in (1348, 1349, 1350)]
+        database.execute("DELETE FROM tiles")
+        database.executemany("INSERT INTO tiles VALUES (?, ?, ?, ?)", rows)
+    with hunt_of(transmitters=2) as session:
+        for second in range(240):
+            at, fox = Ring().pose_at(START_S + 2 * second).lat_lon, onwards(RINGS_FOX, 180 * (second // 15), 300)
+            session.hunt.add(
+                "", LineOfBearing(*at, towards(at, fox)[1] + np.sin(second**2), np.nan, 1, 1e9), 480 - 2 * second
+            )
+        tiles = open_tiles(str(tmp_path / "town.mbtiles"))
+        with serve(map_routes(session.hunt, tiles), ("127.0.0.1", 0), Access("sesame", is_private=True)) as port:
+            phone.goto(f"http://127.0.0.1:{port}/?key=sesame")
+            expect(phone.locator(".target.fox-1")).to_be_attached()
+            expect(phone.locator(".leaflet-tile-loaded").first).to_be_visible()
+            expect(phone.locator("#credit")).to_have_text("© Survey")
+            expect(phone.locator("#transmitters button")).to_have_count(2)
+            picture(phone, "foxes")

@@ -116,9 +116,26 @@ def test_the_map_on_a_phone_with_tiles(phone):
         ]
         tiles = stack.enter_context(web_server({}))
         get = stack.enter_context(
-            serving("locate", "--web", 0, "--sigma", 2, "--tiles", tiles + "/{z}/{x}/{y}.png", "--station", *urls)
+            serving(
+                "locate",
+                "--web",
+                0,
+                "--sigma",
+                2,
+                "--tiles",
+                tiles + "/{z}/{x}/{y}.png",
+                "--private",
+                "--key",
+                "sesame",
+                "--station",
+                *urls,
+            )
         )
-        phone.goto(get.address)
+        asked = []
+        phone.on(
+            "request", lambda request: request.url.startswith(tiles) and asked.append((request.url, request.headers))
+        )
+        phone.goto(get.keyed_address)
         expect(phone.locator("#to-go")).to_have_text("52.20000, 0.10000")
         expect(phone.locator("#stations li")).to_contain_text(["K1, live; 4.0 km at 20°", NAME, "rubbish"])
         expect(phone.locator("#next")).to_contain_text("Next, go")
@@ -133,6 +150,7 @@ def test_the_map_on_a_phone_with_tiles(phone):
             lambda: phone.wait_for_timeout(50) or any(url.startswith(f"{tiles}/12/2049/1349") for url in phone.requests)
         )
         assert all(url.startswith((get.address, tiles, "data:")) for url in phone.requests)
+        assert asked and "sesame" not in str(asked)
 
 
 @pytest.mark.browser

@@ -48,7 +48,7 @@ def run(options: Namespace) -> None:
         chosen = MonitorOptions(
             Station("the car", has_gps=True),
             gps=gps,
-            map_window_s=options.window,
+            map_window_s=options.window * _WATCHED_PACE,  # it is given in the viewer's seconds
             transmitters=options.transmitters,
             foxes=(("Fox", _FOX.frequency_hz), ("Beacon", scene.beacon.frequency_hz)),
             folder=Path(cleanup.enter_context(tempfile.TemporaryDirectory())),
