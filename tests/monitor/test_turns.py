@@ -64,5 +64,5 @@ def test_a_board_stores_the_new_tables_and_keeps_its_tuning(line):
 
 @pytest.mark.slow
 def test_a_driver_who_follows_the_page_finds_the_fox():
-    outcome = hunt(4)
-    assert outcome.miss_m < 50 and np.mean(outcome.looks_inside) > 0.8
+    outcome = hunt(4)  # one hunt's looks share their errors, so only many hunts can judge the ellipse
+    assert outcome.miss_m < 50 and outcome.first_valid_m > 2000 and outcome.minutes < 15
