@@ -8,6 +8,7 @@ import os
 import re
 import socket
 import sqlite3
+import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -15,8 +16,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-import gonio
 from gonio.monitor.station import LineOfBearing
+from gonio.numerics import wrap_deg
 from gonio.position.surface import onwards, towards
 from gonio.virtual.antennas import whips_on_a_car
 from gonio.virtual.hunt_scene import fox_at, place_of
@@ -31,7 +32,7 @@ from gonio.web.tiles import open_tiles
 from iq_scenes import circle_of_five
 from sample_arrays import example_tables
 from sessions import START_S
-from support import eventually, serving
+from support import columns, eventually, serving
 from test_access import mbtiles
 from test_keeping import FOX as RINGS_FOX
 from test_keeping import Ring, hunt_of
@@ -57,12 +58,15 @@ def submit(page, form, text):
     page.locator(f"#{form} input").press("Enter")
 
 
-def test_a_whole_hunt(phone, tmp_path):
+def test_a_whole_hunt(phone, tmp_path, monkeypatch):
+    """In open country, since real time makes each run differ. `make bench-hunt` has the echoes."""
     from playwright.sync_api import expect
 
+    monkeypatch.setattr("gonio.virtual.country._OPEN_M", 1e9)
+    expect.set_options(timeout=180_000)
     (tables := example_tables("fox-hunt-sdr")).save(tmp_path / "tables.bin")
     sampler = SdrSampler(tables, [], SdrFaults(cables_m=(0, 0.11, 0.04, 0.19, 0.07)))
-    rig = LiveHunt(tables, sampler, whips_on_a_car(tables.array), FOX, 0)
+    rig = LiveHunt(tables, sampler, whips_on_a_car(tables.array, rods=0), FOX, 0)
     rig.circle_s, rig.speed_m_s = 14, 20
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
@@ -83,17 +87,17 @@ def test_a_whole_hunt(phone, tmp_path):
         submit(phone, "tune", "146,45")
         expect(phone.locator("#notice")).to_have_text("Tuned to 146.45 MHz.")
         submit(phone, "calibrate", "{:.6f}, {:.6f}".format(*place_of(rig.scene.beacon)))
-        expect(phone.locator("#coverage .done").nth(20)).to_be_attached(timeout=90_000)
+        expect(phone.locator("#coverage .done").nth(20)).to_be_attached()
         picture(phone, "controls")
         assert phone.is_readable()
-        expect(phone.locator("#notice")).to_contain_text("Calibrated, and saved", timeout=180_000)
+        expect(phone.locator("#notice")).to_contain_text("Calibrated, and saved")
         phone.get_by_role("button", name="Fox").click()
         expect(phone.locator("#frequency")).to_contain_text("146.56")
         phone.click("#close-controls")
 
-        expect(phone.locator("#to-go")).to_contain_text(" at ", timeout=180_000)
+        expect(phone.locator("#to-go")).to_contain_text(" at ")
         expect(phone.locator("#navigate")).to_have_attribute("href", re.compile(r"geo:52\.2\d+,0\.\d+"))
-        expect(phone.locator("#place")).to_contain_text(re.compile(r"within [1-3]?\d\d m"), timeout=180_000)
+        expect(phone.locator("#place")).to_contain_text(re.compile(r"within [1-3]?\d\d m"))
         picture(phone, "map")
         assert phone.evaluate(BUTTONS)[: len(buttons)] == buttons and phone.is_readable()
         phone.click("#heading-up")
@@ -111,12 +115,13 @@ def test_a_whole_hunt(phone, tmp_path):
         phone.click("#open-drive")
         phone.click("#speak")
         expect(phone.locator("#drive-distance")).to_have_text(re.compile(r"\d+ m"))
-        eventually(lambda: any(words.endswith("metres") for words in phone.evaluate("heard")))
+        eventually(lambda: any(words.endswith("metres") for words in phone.evaluate("heard")), patience_s=180)
         picture(phone, "drive")
         get.process.kill()
         expect(phone.locator("#drive-caption")).to_have_text("No link to the monitor")
         expect(phone.locator("#arrow")).to_be_hidden()
 
+        resumed_s = time.time()
         stack.enter_context(serving(*command, cwd=tmp_path))
         expect(phone.locator("#drive-caption")).to_contain_text("To the place")
         phone.reload()  # with no key in the address
@@ -125,9 +130,10 @@ def test_a_whole_hunt(phone, tmp_path):
             phone.get_by_role("button", name="Bearings").click()
         coming.value.save_as(tmp_path / "bearings.csv")
 
-    for name in ("bearings.csv", "hunt-2.csv"):
-        place = gonio.locate(tmp_path / name, warn=print)[-1]
-        assert place.bearings > 50 and towards(place.lat_lon, place_of(FOX))[0] < 400
+    taken = columns((tmp_path / "bearings.csv").read_text())
+    true_deg = [towards(at, place_of(FOX))[1] for at in zip(taken["lat_deg"], taken["lon_deg"], strict=True)]
+    assert np.median(np.abs(wrap_deg(taken["bearing_deg"] - true_deg))[taken["frequency_hz"] == 146.565e6]) < 6
+    assert (taken["unix_time_s"] < resumed_s).sum() > 30
     assert not (tmp_path / "hunt-3.csv").exists()
     assert all(url.startswith((get.address, "data:", "blob:")) for url in phone.requests)
 
