@@ -82,6 +82,16 @@ def test_resume_touches_nothing_but_a_recording_that_is_free(tmp_path):
     assert other.read_text() == "a,b\n1,"
 
 
+@pytest.mark.parametrize(("old", "new"), [(b"\n", b"\r"), (b",", b";")])
+def test_a_recording_that_a_spreadsheet_has_saved_is_left_as_it_is(tmp_path, old, new):
+    with hunt_of(record=(path := tmp_path / "hunt.csv")) as session:
+        drive(session, 0, 5)
+    path.write_bytes(saved := path.read_bytes().replace(old, new))
+    with pytest.raises(gonio.DataError, match="another program"):
+        hunt_of(record=path, resume=True)
+    assert path.read_bytes() == saved
+
+
 def test_a_new_hunt_has_a_new_file_which_is_the_one_that_is_resumed(tmp_path):
     path = tmp_path / "hunt.csv"
     (tmp_path / "hunt-2.csv").write_text("the user's own")

@@ -2,6 +2,7 @@
 
 import base64
 import binascii
+import math
 import os
 import sys
 import textwrap
@@ -11,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from gonio.errors import DataError, GonioError
+from gonio.errors import DataError, GonioError, Warn
 from gonio.files.text import Lines, open_binary
 from gonio.tables.stored import StoredTables
 
@@ -22,6 +23,7 @@ FACTS = ("time_s", "level_percent", "onset", "board_average")
 POSE = ("lat_deg", "lon_deg", "heading_deg", "heading_held")  # with a GPS; empty where it had no fix
 MEASURED = ("data_noise_deg", "snr_db", "tuned_hz")  # in version 2; empty with no signal
 _TITLE = "# gonio recording "
+_HEADER_START = b"seq,unix_time_s,frequency_hz,pair_"
 _TAIL_BYTES, _OPENING_BYTES = 65_536, 2_000_000
 _TABLES = "# tables "
 
@@ -88,26 +90,37 @@ def suits(path: Path, tables: StoredTables, has_gps: bool, is_measured: bool) ->
         return True
     if not path.is_file() or (held := embedded_tables(path)) is None:
         raise DataError(f"{path} is not a recording, so it cannot be resumed")
-    header = _header(tables, _facts(has_gps, is_measured))
-    return header in _first_lines(path) and StoredTables.from_bytes(held, str(path)).crc == tables.crc
+    with open_binary(path) as stream:
+        header = next((line for line in stream if not line.lstrip(b"\xef\xbb\xbf").startswith(b"#")), b"")
+    if not (header.startswith(_HEADER_START) and header.endswith(b"\n")):
+        raise DataError(f"{path} is cut off or was saved by another program, so it cannot be resumed; record afresh")
+    is_alike = header.rstrip() == _header(tables, _facts(has_gps, is_measured)).encode()
+    return is_alike and StoredTables.from_bytes(held, str(path)).crc == tables.crc
 
 
-def latest_rows(path: Path, span_s: float, step_s: float) -> bytes:
+def latest_rows(path: Path, span_s: float, step_s: float, warn: Warn) -> bytes:
     """Returns a recording of the rows with a signal in its last `span_s`, at least `step_s` apart."""
-    opening, rows, signal_at = [], deque[tuple[float, bytes]](), None
+    opening, rows, damaged = [], deque[tuple[float, bytes]](), 0
     with open_binary(path) as stream:
         for line in stream:
-            cells = line.split(b",")
-            if signal_at is None:
-                opening.append(line)
-                signal_at = cells.index(b"signal") if b"signal" in cells else None
-            elif line.endswith(b"\n") and len(cells) == opening[-1].count(b",") + 1 and cells[signal_at] == b"1":
-                with suppress(ValueError):
-                    time_s = float(cells[1])
-                    if not rows or abs(time_s - rows[-1][0]) >= step_s:
-                        rows.append((time_s, line))
-                    while rows[0][0] < time_s - span_s:
-                        rows.popleft()
+            opening.append(line)
+            if line.startswith(_HEADER_START):
+                break
+        names = opening[-1].rstrip().split(b",") if opening else []
+        for line in filter(bytes.strip, stream):
+            try:
+                row = dict(zip(names, [float(cell or "nan") for cell in line.rstrip().split(b",")], strict=True))
+                time_s, has_signal = row[b"unix_time_s"], row[b"signal"] == 1
+            except (ValueError, KeyError):
+                time_s = math.nan
+            if not (math.isfinite(time_s) and line.endswith(b"\n")):
+                damaged += 1
+            elif has_signal and (not rows or abs(time_s - rows[-1][0]) >= step_s):
+                rows.append((time_s, line))
+                while rows[0][0] < time_s - span_s:
+                    rows.popleft()
+    if damaged:
+        warn(f"{path} has {damaged:,} rows that cannot be read, and those are left off the map")
     return b"".join([*opening, *[line for _, line in rows]]) if rows else b""
 
 

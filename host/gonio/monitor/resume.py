@@ -29,7 +29,7 @@ def resumed_tables(given: Tables, first: Path) -> Tables:
 
 def restore(hunt: Hunt, path: Path, station: Station, noise: Noise, window_s: float, now_s: float, warn: Warn) -> int:
     """Puts the recording's latest bearings and track on the map, and returns how many. `now_s` is a Unix time."""
-    if not (rows := latest_rows(path, window_s, _STEP_S)):
+    if not (rows := latest_rows(path, window_s, _STEP_S, warn)):
         return 0
     with tempfile.TemporaryDirectory() as folder:
         (thinned := Path(folder, path.name)).write_bytes(rows)
