@@ -3,6 +3,7 @@ import io
 import json
 import re
 import subprocess
+import threading
 import time
 from contextlib import contextmanager
 from http.client import HTTPConnection
@@ -44,11 +45,18 @@ def write_pairs(path, tables, phases_rad, **more):
 @contextmanager
 def running(*arguments, program=GONIO, **options):
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([program, *map(str, arguments)], **pipes | options) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
+    process = subprocess.Popen([program, *map(str, arguments)], **pipes | options)
+    # A signal that lands while a lost port is being closed can go unheeded, and the wait must still end.
+    last_resort = threading.Timer(20, process.kill)
+    try:
+        with process:
+            try:
+                yield process
+            finally:
+                process.terminate()
+                last_resort.start()
+    finally:
+        last_resort.cancel()
 
 
 def eventually(condition, patience_s=30):
